@@ -1,0 +1,7 @@
+#include <string.h>
+
+#include "../export.h"
+
+SM_EXPORT const char *sm_strerror(int number) {
+  return strerror(number);
+}
