@@ -4,3 +4,8 @@ import { fileURLToPath } from "node:url";
 export function assetPath(name: string): string {
   return fileURLToPath(new URL(`../../build/${name}`, import.meta.url));
 }
+
+/** The path of the `sm` executable, for starting another of its subcommands. */
+export function executablePath(): string {
+  return fileURLToPath(new URL("../../sm", import.meta.url));
+}
