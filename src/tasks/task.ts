@@ -4,6 +4,7 @@ const program = z.object({ path: z.string().min(1).max(4096), args: z.array(z.st
 
 /** Programs that run in line with the data, at up to four points on its way. */
 export const taskSchema = z.object({
+  id: z.string().max(64).optional().describe("Tells apart tasks that have the same job name"),
   job: z.string().min(1).max(255),
   onQueue: program.optional(),
   onTransmit: program.optional(),

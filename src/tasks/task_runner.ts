@@ -1,0 +1,113 @@
+import { messageOf } from "../errors/sm_error.ts";
+import type { Events } from "../events/event.ts";
+import { systemClock } from "../time/clock.ts";
+import { TASK_EVENTS } from "./events.ts";
+import { logOutput } from "./output.ts";
+import type { RunTask, Task, TaskPoint } from "./task.ts";
+
+/** Runs the tasks of one server. */
+export interface TaskRunner extends RunTask {
+  /**
+   * Has `place` put the task in line, then runs ONQUEUE. In that order, ONQUEUE can restart an application
+   * that was stopped for the task's sake. The task is not sent on before ONQUEUE is over.
+   */
+  queue(task: Task, place: (task: Task) => Promise<void>): Promise<void>;
+}
+
+/** What running tasks needs of a server. */
+export interface TaskParts {
+  settings: { get(name: "EnableTaskCmdProcessing"): number | boolean };
+  events: Events;
+}
+
+/** Programs outlive their TIMEOUT, so without a bound they could pile up. */
+const RUNNING_MAX = 64;
+/** How long to wait for the last output of a program that has left a child holding its pipes. */
+const OUTPUT_GRACE_MS = 250;
+
+/** Waits for work, but no longer than a timeout or a signal. Returns whether the work ended. */
+async function waitFor(work: Promise<unknown>, timeoutMs: number | null, signal?: AbortSignal) {
+  if (signal?.aborted) return false;
+  const { promise: givenUp, resolve } = Promise.withResolvers<boolean>();
+  const giveUp = (): void => resolve(false);
+  const cancel = timeoutMs === null ? undefined : systemClock.after(timeoutMs, giveUp);
+  signal?.addEventListener("abort", giveUp);
+  try {
+    return await Promise.race([work.then(() => true), givenUp]);
+  } finally {
+    cancel?.();
+    signal?.removeEventListener("abort", giveUp);
+  }
+}
+
+/** Logs a program's output and how it ends. */
+async function follow(child: Deno.ChildProcess, label: string, interact: boolean, events: Events) {
+  const output = logOutput([child.stdout, child.stderr], (line) => {
+    events.emit(TASK_EVENTS.output, `${label}: ${line}`);
+    if (interact) console.log(line);
+  }).catch((error) => events.emit(TASK_EVENTS.failed, `${label}: cannot read output: ${messageOf(error)}`));
+  const { success, code, signal } = await child.status;
+  await waitFor(output, OUTPUT_GRACE_MS);
+  if (success) events.emit(TASK_EVENTS.succeeded, `${label} ended with status 0`);
+  else events.emit(TASK_EVENTS.failed, `${label} failed with ${signal ?? `status ${code}`}`);
+}
+
+/** Makes the function that runs tasks' programs on this machine: as the server's user, with no shell. */
+export function taskRunner({ settings, events }: TaskParts): TaskRunner {
+  /** ONQUEUE of the tasks that are being queued, by ID. Each runs once, for whoever asks first. */
+  const queueing = new Map<string | undefined, () => Promise<void>>();
+  let running = 0;
+
+  function spawn(task: Task, point: TaskPoint, label: string): Deno.ChildProcess | undefined {
+    const { path, args } = task[point]!;
+    try {
+      if (running >= RUNNING_MAX) throw new Error(`${RUNNING_MAX} earlier programs are still running`);
+      const env = { SM_TASK_JOB: task.job, SM_TASK_POINT: point.toUpperCase() };
+      const child = new Deno.Command(path, { args, env, stdin: "null", stdout: "piped", stderr: "piped" })
+        .spawn();
+      events.emit(TASK_EVENTS.started, `${label} started ${JSON.stringify(path)} as process ${child.pid}`);
+      return child;
+    } catch (error) {
+      events.emit(TASK_EVENTS.failed, `${label} cannot start ${JSON.stringify(path)}: ${messageOf(error)}`);
+    }
+  }
+
+  async function run(task: Task, point: TaskPoint, signal?: AbortSignal): Promise<void> {
+    const onQueue = point === "onTransmit" ? queueing.get(task.id) : undefined;
+    if (onQueue) await waitFor(onQueue(), null, signal);
+    if (!task[point] || signal?.aborted) return;
+    const label = `Task ${JSON.stringify(task.job)} ${point.toUpperCase()}`;
+    if (!settings.get("EnableTaskCmdProcessing")) {
+      const wayOut = "SET EnableTaskCmdProcessing=1 on this machine and queue it again";
+      return events.emit(TASK_EVENTS.refused, `${label} was not run, because tasks are off. ${wayOut}`);
+    }
+    const child = spawn(task, point, label);
+    if (!child) return;
+    running++;
+    const ended = follow(child, label, task.interact, events).finally(() => running--);
+    if (task.timeoutMs !== 0 && !await waitFor(ended, task.timeoutMs, signal)) {
+      const why = signal?.aborted ? "its connection has closed" : "its TIMEOUT is over, so data goes on";
+      events.emit(TASK_EVENTS.overtaken, `${label} is still running as process ${child.pid}, but ${why}`);
+    }
+    // Whatever still runs must not keep the server from exiting.
+    child.unref();
+  }
+
+  async function queue(request: Task, place: (task: Task) => Promise<void>): Promise<void> {
+    const task = { ...request, id: crypto.randomUUID() };
+    let started: Promise<void> | undefined;
+    const onQueue = (): Promise<void> => {
+      if (!started) events.emit(TASK_EVENTS.queued, `Task ${JSON.stringify(task.job)} is queued`);
+      return started ??= run(task, "onQueue");
+    };
+    queueing.set(task.id, onQueue);
+    try {
+      await place(task);
+      await onQueue();
+    } finally {
+      queueing.delete(task.id);
+    }
+  }
+
+  return Object.assign(run, { queue });
+}
