@@ -1,0 +1,164 @@
+import { z } from "zod";
+import { SmError } from "../errors/sm_error.ts";
+import { REPSET_CALCULATED, REPSET_DELETED, REPSET_SAVED } from "../repsets/events.ts";
+import { pathSchema, repsetNameSchema, ruleSchema, rulesSchema } from "../repsets/repset_schemas.ts";
+import { type StoredRepset, workingRules } from "../repsets/repsets.ts";
+import type { Server } from "../server/server.ts";
+import { route } from "./route.ts";
+
+const named = z.object({ name: repsetNameSchema });
+
+const repsetSchema = z.object({
+  name: z.string(),
+  state: z.enum(["saved", "edited", "new"]).describe("`edited` has a draft; `new` was never saved"),
+  rules: z.array(z.object({ path: z.string(), include: z.boolean(), recursive: z.boolean() }))
+    .describe("The draft's, if there is one"),
+  connections: z.array(z.number().int()),
+});
+
+function connectionsOf(server: Server, name: string): number[] {
+  return server.source.list().filter(({ repset }) => repset === name).map(({ id }) => id);
+}
+
+function view(server: Server, repset: StoredRepset): z.input<typeof repsetSchema> {
+  return {
+    name: repset.name,
+    state: repset.saved === null ? "new" : repset.draft === null ? "saved" : "edited",
+    rules: workingRules(repset),
+    connections: connectionsOf(server, repset.name),
+  };
+}
+
+function saved(server: Server, repset: StoredRepset): z.input<typeof repsetSchema> {
+  server.events.emit(
+    REPSET_SAVED,
+    `Saved the replication set "${repset.name}"; rules: ${repset.saved?.length}`,
+  );
+  return view(server, repset);
+}
+
+/** REPSET LIST. */
+export const listRepsets = route({
+  method: "GET",
+  path: "/v1/repsets",
+  summary: "List the replication sets",
+  access: "monitor",
+  module: "source",
+  response: z.array(repsetSchema),
+  handle: async (server) => (await server.repsets.list()).map((repset) => view(server, repset)),
+});
+
+/** REPSET CREATE. */
+export const createRepset = route({
+  method: "POST",
+  path: "/v1/repsets",
+  summary: "Create a replication set",
+  access: "full",
+  module: "source",
+  request: named.extend({
+    rules: rulesSchema.optional().describe(
+      "With rules the set is saved at once; without, it is an empty draft",
+    ),
+  }),
+  response: repsetSchema,
+  status: 201,
+  handle: async (server, { name, rules }) =>
+    (rules ? saved : view)(server, await server.repsets.create(name, rules)),
+});
+
+/** REPSET USE. */
+export const getRepset = route({
+  method: "GET",
+  path: "/v1/repsets/{name}",
+  summary: "Read a replication set",
+  access: "monitor",
+  module: "source",
+  request: named,
+  response: repsetSchema,
+  handle: async (server, { name }) => view(server, await server.repsets.get(name)),
+});
+
+/** REPSET DISPLAY. */
+export const listRules = route({
+  method: "GET",
+  path: "/v1/repsets/{name}/rules",
+  summary: "List a set's rules",
+  access: "monitor",
+  module: "source",
+  request: named,
+  response: repsetSchema.pick({ state: true, rules: true }),
+  handle: getRepset.handle,
+});
+
+/** REPSET RULE ADD. */
+export const addRule = route({
+  method: "POST",
+  path: "/v1/repsets/{name}/rules",
+  summary: "Add a rule to a set's draft",
+  access: "full",
+  module: "source",
+  request: named.extend(ruleSchema.shape),
+  response: repsetSchema,
+  status: 201,
+  handle: async (server, { name, ...rule }) => view(server, await server.repsets.addRule(name, rule)),
+});
+
+/** REPSET RULE REMOVE. */
+export const removeRule = route({
+  method: "DELETE",
+  path: "/v1/repsets/{name}/rules",
+  summary: "Remove a rule from a set's draft",
+  access: "full",
+  module: "source",
+  request: named.extend({ path: pathSchema }),
+  handle: async (server, { name, path }) => void await server.repsets.removeRule(name, path),
+});
+
+/** REPSET RESYNC. */
+export const dropDraft = route({
+  method: "DELETE",
+  path: "/v1/repsets/{name}/draft",
+  summary: "Drop a set's unsaved edits",
+  access: "full",
+  module: "source",
+  request: named,
+  handle: (server, { name }) => server.repsets.dropDraft(name),
+});
+
+/** REPSET CALCULATE. */
+export const calculateRepset = route({
+  method: "GET",
+  path: "/v1/repsets/{name}/size",
+  summary: "Count a set's files, folders and bytes",
+  access: "monitor",
+  module: "source",
+  slow: true,
+  request: named,
+  response: z.object({ files: z.number(), folders: z.number(), bytes: z.number() }),
+  async handle(server, { name }) {
+    const size = await server.source.calculate(workingRules(await server.repsets.get(name)));
+    server.events.emit(
+      REPSET_CALCULATED,
+      `The replication set "${name}" holds ${size.files} files, ${size.folders} folders and ${size.bytes} bytes`,
+    );
+    return size;
+  },
+});
+
+/** REPSET DELETE. */
+export const deleteRepset = route({
+  method: "DELETE",
+  path: "/v1/repsets/{name}",
+  summary: "Delete a replication set that is not connected",
+  access: "full",
+  module: "source",
+  request: named,
+  async handle(server, { name }) {
+    await server.repsets.delete(name, () => {
+      const [id] = connectionsOf(server, name);
+      if (id === undefined) return;
+      throw new SmError("conflict", `The replication set "${name}" is connected. Use DISCONNECT ${id} first`);
+    });
+    server.events.emit(REPSET_DELETED, `Deleted the replication set "${name}"`);
+  },
+});
