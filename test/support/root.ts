@@ -1,4 +1,4 @@
-import { chownSync, copyFileSync } from "node:fs";
+import { chmodSync, chownSync, copyFileSync } from "node:fs";
 import { type RunOptions, SM } from "./run.ts";
 import type { TempFolder } from "./temp_folder.ts";
 
@@ -39,6 +39,7 @@ export function ordinaryUser(folder: TempFolder): RunOptions & { home: string } 
   if (!IS_ROOT) return { home, env, cwd: home };
   const binary = folder.join("sm");
   copyFileSync(SM, binary);
+  chmodSync(binary, 0o755);
   const prefix = ["setpriv", `--reuid=${uid}`, `--regid=${gid}`, "--clear-groups"];
   return { home, env, cwd: home, binary, prefix };
 }
