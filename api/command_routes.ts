@@ -14,7 +14,7 @@ function admit(route: Route, server: Server, c: Context): Caller {
       "This needs full access. Log in as root, as a member of dtadmin or with a full token",
     );
   }
-  if (route.module !== undefined && !server.modules.isLoaded(route.module)) {
+  if (route.module !== undefined && !server.loaded[route.module]) {
     throw new SmError(
       `${route.module}NotLoaded`,
       `The ${route.module} module is not loaded. Use LOAD ${route.module.toUpperCase()} <machine>`,

@@ -1,5 +1,7 @@
+import type { Logins } from "../auth/logins.ts";
 import type { Tickets } from "../auth/tickets.ts";
 import type { EventLog } from "../events/event_log.ts";
+import type { Repsets } from "../repsets/repsets.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
 import type { Store } from "../store/store.ts";
@@ -32,6 +34,8 @@ export interface Server {
   readonly certificate: Certificate;
   readonly address: ListenAddress;
   readonly tickets: Tickets;
+  readonly logins: Logins;
+  readonly repsets: Repsets;
   readonly startedAt: Date;
   /** Throws `sourceNotLoaded` while that module is unloaded. */
   readonly source: SourceModule;
