@@ -1,6 +1,7 @@
 import { messageOf } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import type { Clock } from "../time/clock.ts";
+import { inTurns } from "../time/turns.ts";
 import { TRANSMISSION_EVENTS } from "./events.ts";
 import type { Gate } from "./gate.ts";
 import { Pacer } from "./pacer.ts";
@@ -49,7 +50,7 @@ export class TargetGate implements Gate {
   #savedAt = 0;
   #closed = false;
   /** Changes and saves take turns, so that the stored plan is never older than an acknowledged one. */
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = inTurns();
   #cancelTick = (): void => {};
 
   constructor(readonly target: string, plan: Plan, private readonly context: GateContext) {
@@ -104,13 +105,7 @@ export class TargetGate implements Gate {
     this.#closed = true;
     this.#cancelTick();
     if (this.#plan.scheduleEnabled) this.#saveProgress();
-    await this.#turn;
-  }
-
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.#turn.then(work);
-    this.#turn = Promise.allSettled([done]);
-    return done;
+    await this.#inTurn(() => {});
   }
 
   #adopt(plan: Plan): void {
