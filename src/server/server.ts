@@ -1,11 +1,15 @@
 import type { Logins } from "../auth/logins.ts";
 import type { Tickets } from "../auth/tickets.ts";
+import type { Mailer } from "../email/mailer.ts";
 import type { EventLog } from "../events/event_log.ts";
 import type { Repsets } from "../repsets/repsets.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
+import type { Statistics } from "../stats/statistics.ts";
 import type { Store } from "../store/store.ts";
 import type { TargetModule } from "../target/target_module.ts";
+import type { TaskRunner } from "../tasks/task_runner.ts";
+import type { Transmissions } from "../transmission/transmissions.ts";
 
 /** What a server shows to its peers, on both of its ports. */
 export interface Certificate {
@@ -36,6 +40,10 @@ export interface Server {
   readonly tickets: Tickets;
   readonly logins: Logins;
   readonly repsets: Repsets;
+  readonly transmissions: Transmissions;
+  readonly tasks: TaskRunner;
+  readonly mailer: Mailer;
+  readonly statistics: Statistics;
   readonly startedAt: Date;
   /** Throws `sourceNotLoaded` while that module is unloaded. */
   readonly source: SourceModule;

@@ -6,13 +6,18 @@ import { Logins } from "../auth/logins.ts";
 import { Tickets } from "../auth/tickets.ts";
 import { Tokens } from "../auth/tokens.ts";
 import { showMachine } from "../client/machine.ts";
+import { openMailer } from "../email/mailer.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { EventLog } from "../events/event_log.ts";
 import { Repsets } from "../repsets/repsets.ts";
 import { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
+import { openStatistics } from "../stats/statistics.ts";
 import { openStore } from "../store/open_store.ts";
 import type { TargetModule } from "../target/target_module.ts";
+import { taskRunner } from "../tasks/task_runner.ts";
+import { systemClock } from "../time/clock.ts";
+import { openTransmissions } from "../transmission/transmissions.ts";
 import { VERSION } from "../version.ts";
 import {
   type CertificateFiles,
@@ -65,11 +70,27 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     ...wanted,
     port: doors.use(await listenHttps(wanted, certificate, handler, events)).port,
   };
+  const mailer = parts.adopt(await openMailer({ store, events }), (part) => part.close());
   const tickets = new Tickets();
   const logins = new Logins({ tokens: new Tokens(store), tickets, events });
 
   const repsets = new Repsets(store);
+  const transmissions = parts.adopt(
+    await openTransmissions({ store, settings, events }),
+    (part) => part.close(),
+  );
+  const tasks = taskRunner({ settings, events });
   const modules = new Modules<{ source: SourceModule; target: TargetModule }>({}, events);
+  const statistics = await openStatistics({
+    store,
+    settings,
+    events,
+    clock: systemClock,
+    connections: () => modules.loaded.source ? modules.get("source").list() : null,
+    replicas: () => modules.loaded.target ? modules.get("target").list() : [],
+    queueUsage: () => ({ memoryBytes: 0, diskBytes: 0 }),
+  });
+  parts.defer(() => statistics.close());
 
   const server: Server = {
     store,
@@ -80,6 +101,10 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     tickets,
     logins,
     repsets,
+    transmissions,
+    tasks,
+    mailer,
+    statistics,
     startedAt: new Date(),
     get source(): SourceModule {
       return modules.get("source");

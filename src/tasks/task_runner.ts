@@ -1,5 +1,5 @@
 import { messageOf } from "../errors/sm_error.ts";
-import type { Events } from "../events/event.ts";
+import type { EventKind, Events } from "../events/event.ts";
 import { systemClock } from "../time/clock.ts";
 import { TASK_EVENTS } from "./events.ts";
 import { logOutput } from "./output.ts";
@@ -9,9 +9,10 @@ import type { RunTask, Task, TaskPoint } from "./task.ts";
 export interface TaskRunner extends RunTask {
   /**
    * Has `place` put the task in line, then runs ONQUEUE. In that order, ONQUEUE can restart an application
-   * that was stopped for the task's sake. The task is not sent on before ONQUEUE is over.
+   * that was stopped for the task's sake. The task is not sent on before ONQUEUE is over. Resolves to
+   * how ONQUEUE failed, or to null.
    */
-  queue(task: Task, place: (task: Task) => Promise<void>): Promise<void>;
+  queue(task: Task, place: (task: Task) => Promise<void>): Promise<string | null>;
 }
 
 /** What running tasks needs of a server. */
@@ -19,6 +20,9 @@ export interface TaskParts {
   settings: { get(name: "EnableTaskCmdProcessing"): number | boolean };
   events: Events;
 }
+
+/** Logs an event about one program. The words follow the names of its job and point. */
+type Report = (kind: EventKind, words: string) => void;
 
 /** Programs outlive their TIMEOUT, so without a bound they could pile up. */
 const RUNNING_MAX = 64;
@@ -41,15 +45,15 @@ async function waitFor(work: Promise<unknown>, timeoutMs: number | null, signal?
 }
 
 /** Logs a program's output and how it ends. */
-async function follow(child: Deno.ChildProcess, label: string, interact: boolean, events: Events) {
+async function follow(child: Deno.ChildProcess, interact: boolean, report: Report) {
   const output = logOutput([child.stdout, child.stderr], (line) => {
-    events.emit(TASK_EVENTS.output, `${label}: ${line}`);
+    report(TASK_EVENTS.output, `: ${line}`);
     if (interact) console.log(line);
-  }).catch((error) => events.emit(TASK_EVENTS.failed, `${label}: cannot read output: ${messageOf(error)}`));
+  }).catch((error) => report(TASK_EVENTS.failed, `: cannot read output: ${messageOf(error)}`));
   const { success, code, signal } = await child.status;
   await waitFor(output, OUTPUT_GRACE_MS);
-  if (success) events.emit(TASK_EVENTS.succeeded, `${label} ended with status 0`);
-  else events.emit(TASK_EVENTS.failed, `${label} failed with ${signal ?? `status ${code}`}`);
+  if (success) report(TASK_EVENTS.succeeded, ` ended with status 0`);
+  else report(TASK_EVENTS.failed, ` failed with ${signal ?? `status ${code}`}`);
 }
 
 /** Makes the function that runs tasks' programs on this machine: as the server's user, with no shell. */
@@ -58,21 +62,26 @@ export function taskRunner({ settings, events }: TaskParts): TaskRunner {
   const queueing = new Map<string | undefined, () => Promise<void>>();
   let running = 0;
 
-  function spawn(task: Task, point: TaskPoint, label: string): Deno.ChildProcess | undefined {
+  function spawn(task: Task, point: TaskPoint, report: Report): Deno.ChildProcess | undefined {
     const { path, args } = task[point]!;
     try {
       if (running >= RUNNING_MAX) throw new Error(`${RUNNING_MAX} earlier programs are still running`);
       const env = { SM_TASK_JOB: task.job, SM_TASK_POINT: point.toUpperCase() };
       const child = new Deno.Command(path, { args, env, stdin: "null", stdout: "piped", stderr: "piped" })
         .spawn();
-      events.emit(TASK_EVENTS.started, `${label} started ${JSON.stringify(path)} as process ${child.pid}`);
+      report(TASK_EVENTS.started, ` started ${JSON.stringify(path)} as process ${child.pid}`);
       return child;
     } catch (error) {
-      events.emit(TASK_EVENTS.failed, `${label} cannot start ${JSON.stringify(path)}: ${messageOf(error)}`);
+      report(TASK_EVENTS.failed, ` cannot start ${JSON.stringify(path)}: ${messageOf(error)}`);
     }
   }
 
-  async function run(task: Task, point: TaskPoint, signal?: AbortSignal): Promise<void> {
+  async function run(
+    task: Task,
+    point: TaskPoint,
+    signal?: AbortSignal,
+    onFailure?: (message: string) => void,
+  ): Promise<void> {
     const onQueue = point === "onTransmit" ? queueing.get(task.id) : undefined;
     if (onQueue) await waitFor(onQueue(), null, signal);
     if (!task[point] || signal?.aborted) return;
@@ -81,29 +90,35 @@ export function taskRunner({ settings, events }: TaskParts): TaskRunner {
       const wayOut = "SET EnableTaskCmdProcessing=1 on this machine and queue it again";
       return events.emit(TASK_EVENTS.refused, `${label} was not run, because tasks are off. ${wayOut}`);
     }
-    const child = spawn(task, point, label);
+    const report: Report = (kind, words) => {
+      events.emit(kind, label + words);
+      if (kind === TASK_EVENTS.failed) onFailure?.(label + words);
+    };
+    const child = spawn(task, point, report);
     if (!child) return;
     running++;
-    const ended = follow(child, label, task.interact, events).finally(() => running--);
+    const ended = follow(child, task.interact, report).finally(() => running--);
     if (task.timeoutMs !== 0 && !await waitFor(ended, task.timeoutMs, signal)) {
       const why = signal?.aborted ? "its connection has closed" : "its TIMEOUT is over, so data goes on";
-      events.emit(TASK_EVENTS.overtaken, `${label} is still running as process ${child.pid}, but ${why}`);
+      report(TASK_EVENTS.overtaken, ` is still running as process ${child.pid}, but ${why}`);
     }
     // Whatever still runs must not keep the server from exiting.
     child.unref();
   }
 
-  async function queue(request: Task, place: (task: Task) => Promise<void>): Promise<void> {
+  async function queue(request: Task, place: (task: Task) => Promise<void>): Promise<string | null> {
     const task = { ...request, id: crypto.randomUUID() };
     let started: Promise<void> | undefined;
+    let problem: string | null = null;
     const onQueue = (): Promise<void> => {
       if (!started) events.emit(TASK_EVENTS.queued, `Task ${JSON.stringify(task.job)} is queued`);
-      return started ??= run(task, "onQueue");
+      return started ??= run(task, "onQueue", undefined, (message) => problem = message);
     };
     queueing.set(task.id, onQueue);
     try {
       await place(task);
       await onQueue();
+      return problem;
     } finally {
       queueing.delete(task.id);
     }
