@@ -30,6 +30,7 @@ Deno.test("a program's input, environment, exit code and signal come through", a
   });
   assert.deepEqual(result, { code: 3, stdout: "in", stderr: "a-\n" });
   await using sleeper = new Process(["sleep", "60"]);
+  sleeper.signal("SIGSTOP");
   sleeper.signal("SIGKILL");
   assert.equal((await sleeper.wait()).code, 137);
 });

@@ -76,7 +76,13 @@ export class Process implements AsyncDisposable {
 
   /** Sends a signal, unless the program has ended. */
   signal(signal: Deno.Signal): void {
-    if (this.#running) this.#child.kill(constants.signals[signal as keyof typeof constants.signals]);
+    if (this.#child.exitCode !== null || this.#child.signalCode !== null || !this.#running) return;
+    try {
+      // ChildProcess.kill would send only the first signal.
+      Deno.kill(this.pid, signal);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.NotFound)) throw error;
+    }
   }
 
   /** Waits for the end. Past the limit it kills the program and fails. */
