@@ -37,4 +37,50 @@ export const SUBCOMMANDS: Subcommand[] = [
     positionals: [0, 1],
     load: () => import("./help.ts"),
   },
+  {
+    name: "doctor",
+    summary: "Check this machine and its peers, and say how to put right what is wrong",
+    usage: ["[HOST[:PORT]...] [--listen HOST:PORT] [--json]"],
+    description: [
+      "Checks the ports, kernel features, FUSE, watch limits, queue space, and each peer's reachability and clock. " +
+      "A running server makes the checks itself and knows its peers; name a HOST to check another. " +
+      "Nothing is changed. The exit code is 1 when a check fails; a warning leaves it 0.",
+    ],
+    options: [
+      {
+        name: "listen",
+        value: "HOST:PORT",
+        summary: "With no server running, the address that it is to have",
+      },
+      { name: "json", summary: "Print one JSON object" },
+    ],
+    positionals: [0, 64],
+    load: () => import("./doctor.ts"),
+  },
+  {
+    name: "completion",
+    summary: "Print the script that completes sm's commands in a shell",
+    usage: ["bash|zsh|fish"],
+    options: [{
+      name: "next",
+      summary: "For those scripts: list what can end the command line that follows --",
+    }],
+    words: ["bash", "zsh", "fish"],
+    positionals: [1, Infinity],
+    load: () => import("./completion.ts"),
+  },
+  {
+    name: "manual",
+    summary: "Print the manual page, as man reads it",
+    usage: [""],
+    options: [],
+    load: () => import("./manual.ts"),
+  },
+  {
+    name: "licenses",
+    summary: "Print the licence notices of the software that sm includes",
+    usage: [""],
+    options: [],
+    load: () => import("./licenses.ts"),
+  },
 ];

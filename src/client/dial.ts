@@ -99,6 +99,7 @@ export function dialTls(machine: Machine, trust: Trust): Dial {
         "unreachable",
         `Cannot reach ${showMachine(machine)}: ${reasonOf(error)}. ` +
           'Check the name and port, and that "sm serve" runs there',
+        { cause: error },
       );
     }
     try {

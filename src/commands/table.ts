@@ -1,6 +1,7 @@
 import type { Family } from "./command.ts";
 import { EMAIL_COMMANDS } from "./email_commands.ts";
 import { PAUSE_TARGET_COMMANDS } from "./pause_target_commands.ts";
+import { DOCTOR_ROUTES } from "./doctor_route.ts";
 import { REPSET_COMMANDS } from "./repset_commands.ts";
 import { STATISTICS_COMMANDS } from "./statistics_commands.ts";
 import { TASK_COMMANDS } from "./task_commands.ts";
@@ -14,4 +15,5 @@ export const FAMILIES: Family[] = [
   PAUSE_TARGET_COMMANDS,
   EMAIL_COMMANDS,
   STATISTICS_COMMANDS,
+  DOCTOR_ROUTES,
 ];
