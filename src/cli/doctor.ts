@@ -22,7 +22,7 @@ function machineArgument(text: string): Machine {
 
 async function examineHere(folder: string, listen?: Machine): Promise<Finding[]> {
   try {
-    const server = new ApiClient("The server", dialLocal(folder));
+    const server = new ApiClient("localhost", dialLocal(folder));
     const findings = await server.call(examine, {}, { timeoutMs: SERVER_TIMEOUT_MS });
     if (!listen) return findings;
     return [...findings, skipped("listen", "The server has its ports already", "Stop it to try others")];
