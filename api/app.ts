@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { allRoutes } from "../src/commands/command.ts";
+import { health, HEALTHY } from "../src/commands/server_routes.ts";
 import { FAMILIES } from "../src/commands/table.ts";
 import { messageOf, SmError } from "../src/errors/sm_error.ts";
 import { SERVER_EVENTS } from "../src/server/events.ts";
@@ -20,7 +21,7 @@ export function createApp(server: Server): Hono<ApiEnv> {
     c.header("cache-control", "no-store");
     c.header("x-content-type-options", "nosniff");
   });
-  app.get("/v1/health", (c) => c.json({ status: "ok" }));
+  app.get(health.path, (c) => c.json(HEALTHY));
 
   for (const { method, path } of allRoutes(FAMILIES).filter((route) => route.ticket)) {
     app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), (c, next) => {

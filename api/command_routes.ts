@@ -8,7 +8,7 @@ import { readRequest } from "./read_request.ts";
 
 function admit(route: Route, server: Server, c: Context): Caller {
   const access = c.get("access");
-  if (access !== "full" && access !== route.access) {
+  if (access !== "full" && route.access === "full") {
     throw new SmError(
       "accessDenied",
       "This needs full access. Log in as root, as a member of dtadmin or with a full token",
@@ -20,15 +20,22 @@ function admit(route: Route, server: Server, c: Context): Caller {
       `The ${route.module} module is not loaded. Use LOAD ${route.module.toUpperCase()} <machine>`,
     );
   }
-  return { access, address: c.get("address"), signal: c.req.raw.signal };
+  const signal = AbortSignal.any([c.req.raw.signal, server.stopping]);
+  return { access, name: c.get("callerName"), address: c.get("address"), signal };
 }
 
-/** Gives every route of the command table to an app whose middleware has set `access` and `address`. */
+/** Gives the routes of the command table that need a login to an app whose middleware has set `access` and `address`. */
 export function mountCommands<E extends Env>(app: Hono<E>, server: Server): void {
-  for (const route of allRoutes(FAMILIES)) {
+  let document: object | undefined;
+  app.get(
+    "/v1/openapi.json",
+    async (c) => c.json(document ??= (await import("./openapi.ts")).openApiDocument(FAMILIES)),
+  );
+  for (const route of allRoutes(FAMILIES).filter(({ access }) => access !== "none")) {
     app.on(route.method, route.path.replace(/\{(\w+)\}/g, ":$1"), async (c: Context) => {
       const caller = admit(route, server, c);
       const reply = await route.handle(server, await readRequest(route, c.req), caller);
+      if (route.contentType) return c.body(reply as string, 200, { "content-type": route.contentType });
       // Parsing drops whatever the schema does not name, so that no stored secret slips into a reply.
       return route.response
         ? c.json(route.response.parse(reply) as object, route.status ?? 200)

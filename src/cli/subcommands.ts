@@ -18,6 +18,32 @@ export const SUBCOMMANDS: Subcommand[] = [
     load: () => import("./serve.ts"),
   },
   {
+    name: "dtcl",
+    summary: "Run a DTCL script, or open the DTCL prompt",
+    usage: ["FILE | -f FILE | -c TEXT | - [OPTIONS]", "-i", "help [COMMAND]"],
+    description: [
+      "The script is parsed whole before anything runs. - reads it from standard input. In a script, localhost " +
+      "is the server on the state folder, which needs no login.",
+    ],
+    options: [
+      { name: "file", short: "f", value: "FILE", summary: "Run this script" },
+      { name: "command", short: "c", value: "TEXT", summary: "Run these statements" },
+      { name: "interactive", short: "i", summary: "Open the prompt, after the script if there is one" },
+      { name: "check", summary: "Only parse the script" },
+      { name: "json", summary: "Print one JSON object a command" },
+      { name: "var", value: "NAME=VALUE", summary: "Set $NAME before the script runs; repeatable" },
+      { name: "keep-going", summary: "Go on after a failed command, and exit 1 at the end" },
+      {
+        name: "fingerprint",
+        value: "[MACHINE=]SHA256",
+        summary: "Accept and pin only this certificate; repeatable",
+      },
+    ],
+    words: ["help"],
+    positionals: [0, 5],
+    load: () => import("./dtcl.ts"),
+  },
+  {
     name: "token",
     summary: "Create, list and revoke API tokens",
     usage: ["create NAME [--monitor]", "list", "revoke NAME"],

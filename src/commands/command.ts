@@ -64,18 +64,18 @@ export interface Family {
 
 /** Thrown by a command to end the script. */
 export class Exit extends Error {
-  constructor(readonly exitCode: number) {
+  constructor(readonly exitCode?: number) {
     super("exit");
   }
 }
 
 /** The forms of a command's syntax. */
-export function formsOf(command: Command): string[] {
+export function formsOf(command: Pick<Command, "syntax">): string[] {
   return [command.syntax].flat();
 }
 
 /** A command's name in capitals, such as `REPSET RULE ADD`. */
-export function nameOf(command: Command): string {
+export function nameOf(command: Pick<Command, "name" | "syntax">): string {
   return command.name ?? formsOf(command)[0].replace(/[†+]/g, "").match(/^[A-Z]+( [A-Z]+(?= |$))*/)![0];
 }
 

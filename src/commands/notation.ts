@@ -5,7 +5,7 @@
  * - `<name>` is an argument, and `<name:type>` gives it a type that help leaves out. Without one, the
  *   type follows from the name (`TYPE_OF_NAME`), or is text. `<id|*>` is the argument `id`, which may be `*`.
  * - `[…]` is optional, and `[name]` is short for `[<name>]`. Optional parts that stand side by side, or
- *   that end one another, may come in any order; those that begin with an argument keep their own order.
+ *   that end one another, may come in any order; but one that begins with an argument keeps its place.
  * - `(…)` groups. `A|B` chooses between two neighbours, and `A B | C D`, with spaces, between two runs.
  * - `[, …]` repeats the group or choice before it; after anything else, it repeats its whole run.
  * - `=` must be typed. Commas are for show: a script may put one between any two elements.

@@ -1,6 +1,9 @@
+import { SmError } from "../errors/sm_error.ts";
 import { columns } from "../text/layout.ts";
 import type { CommandContext, Family } from "./command.ts";
+import { getConnection } from "./connection_routes.ts";
 import * as routes from "./repset_routes.ts";
+import { type TargetAccess, ticketFor } from "./target_trust.ts";
 
 const STATES = { saved: "saved", edited: "saved, with unsaved edits", new: "not saved" };
 
@@ -19,6 +22,38 @@ async function inHand(
   return own.length > 0 ? own : all.filter(({ state }) => state !== "saved");
 }
 
+/** A ticket for a connection's target, if this client has full access there. The source says if it lacks one. */
+async function accessFor(
+  { session, call }: CommandContext,
+  id: number,
+): Promise<(TargetAccess & { target: string })[]> {
+  const { target, kind } = await call(getConnection, { id });
+  if (kind !== "replica") return [];
+  for (const machine of new Set([...(await session.machines()).known(), target])) {
+    try {
+      if (await session.targetAddress(machine) === target) {
+        return [{ target, ...await ticketFor(session, machine) }];
+      }
+    } catch (error) {
+      if (
+        !(error instanceof SmError) || !["notLoggedIn", "accessDenied", "unreachable"].includes(error.kind)
+      ) throw error;
+    }
+  }
+  return [];
+}
+
+async function save(context: CommandContext): Promise<void> {
+  const drafts = (await inHand(context)).filter(({ state }) => state !== "saved");
+  for (const { name, connections } of drafts) {
+    const targets = (await Promise.all(connections.map((id) => accessFor(context, id)))).flat();
+    await context.call(routes.saveRepset, { name, targets });
+    context.session.edited.delete(name);
+    context.print(`Saved the replication set ${name}`);
+  }
+  if (drafts.length === 0) context.print("There are no edits to save");
+}
+
 /** The REPSET commands. */
 export const REPSET_COMMANDS: Family = {
   title: "Replication sets",
@@ -26,6 +61,7 @@ export const REPSET_COMMANDS: Family = {
     "Precedence†: the rule with the deepest folder wins, then a literal name over a wildcard, then exclude. " +
     "Pseudo file systems and the server's own state are never replicated.",
   ],
+  routes: [routes.putRepset],
   commands: [{
     syntax: "REPSET CREATE <name>",
     help: "Starts a new replication set as a draft, and makes it current. It replaces a draft of that name " +
@@ -72,6 +108,14 @@ export const REPSET_COMMANDS: Family = {
       await context.call(routes.removeRule, { name, path: context.args.text("path") });
       context.session.edited.add(name);
     },
+  }, {
+    syntax: "REPSET SAVE",
+    help: "Saves the drafts of the current set and of all others that this client has edited; with none of " +
+      "those, every draft on the source†. Saving a connected set takes effect at once and mirrors what was " +
+      "added. If that reaches new folders on a target, it needs a login there too.",
+    on: "source",
+    route: routes.saveRepset,
+    run: save,
   }, {
     syntax: "REPSET RESYNC†",
     help: "Drops the drafts that REPSET SAVE would save. A set that was never saved goes altogether.",

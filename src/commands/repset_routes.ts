@@ -1,10 +1,12 @@
 import { z } from "zod";
+import { canonicalMachine } from "../client/machine.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { REPSET_CALCULATED, REPSET_DELETED, REPSET_SAVED } from "../repsets/events.ts";
 import { pathSchema, repsetNameSchema, ruleSchema, rulesSchema } from "../repsets/repset_schemas.ts";
-import { type StoredRepset, workingRules } from "../repsets/repsets.ts";
+import { type Gatekeeper, type StoredRepset, workingRules } from "../repsets/repsets.ts";
 import type { Server } from "../server/server.ts";
 import { route } from "./route.ts";
+import { authorizeOn, targetAccessSchema } from "./target_trust.ts";
 
 const named = z.object({ name: repsetNameSchema });
 
@@ -112,6 +114,53 @@ export const removeRule = route({
   module: "source",
   request: named.extend({ path: pathSchema }),
   handle: async (server, { name, path }) => void await server.repsets.removeRule(name, path),
+});
+
+const saveRequest = named.extend({
+  targets: z.array(targetAccessSchema.extend({ target: z.string().max(300) })).max(1024).default([])
+    .describe(
+      "For a connected set that grows: full access on its targets, by the names that its connections hold",
+    ),
+});
+
+/** Hands a set's new rules to its connections before they are stored, so that a refusal changes nothing. */
+function updateConnections(server: Server, targets: z.output<typeof saveRequest>["targets"]): Gatekeeper {
+  const unused = targets.map((access) => ({ ...access, target: canonicalMachine(access.target) }));
+  return (repset) =>
+    server.source.updateRepset(repset, (machine) => (request) => {
+      // A ticket serves once, so each connection takes its own entry while there are more.
+      const [access, next] = unused.filter(({ target }) => target === machine);
+      if (next) unused.splice(unused.indexOf(access), 1);
+      return authorizeOn(server, machine, access ?? {})(request);
+    });
+}
+
+/** REPSET SAVE. */
+export const saveRepset = route({
+  method: "POST",
+  path: "/v1/repsets/{name}/save",
+  summary: "Save a set's draft",
+  access: "full",
+  module: "source",
+  slow: true,
+  request: saveRequest,
+  response: repsetSchema,
+  handle: async (server, { name, targets }) =>
+    saved(server, await server.repsets.save(name, updateConnections(server, targets))),
+});
+
+/** A whole set in one call. */
+export const putRepset = route({
+  method: "PUT",
+  path: "/v1/repsets/{name}",
+  summary: "Save a whole replication set, new or not",
+  access: "full",
+  module: "source",
+  slow: true,
+  request: saveRequest.extend({ rules: rulesSchema }),
+  response: repsetSchema,
+  handle: async (server, { targets, ...repset }) =>
+    saved(server, await server.repsets.put(repset, updateConnections(server, targets))),
 });
 
 /** REPSET RESYNC. */

@@ -4,9 +4,11 @@ import type { Server } from "../server/server.ts";
 /** Who made a request. */
 export interface Caller {
   access: "full" | "monitor";
+  /** Who that is, for the log. */
+  name: string;
   /** Where the request came from. The local socket counts as loopback. */
   address: string;
-  /** Fires when the caller hangs up. */
+  /** Fires when the caller hangs up or the server stops. */
   signal: AbortSignal;
 }
 
@@ -18,7 +20,7 @@ export interface Route<Request extends z.ZodObject = z.ZodObject, Reply extends 
   /** One line, with no full stop. */
   summary: string;
   /** The least level that may call it. */
-  access: "full" | "monitor";
+  access: "full" | "monitor" | "none";
   /** A ticket from `POST /v1/tickets` is also good for this route. */
   ticket?: boolean;
   /** The module that must be loaded. */
@@ -27,6 +29,8 @@ export interface Route<Request extends z.ZodObject = z.ZodObject, Reply extends 
   request?: Request;
   /** The JSON reply. A route without one answers 204. */
   response?: Reply;
+  /** For a reply that is not JSON. The handler then returns the body, and `response` describes it. */
+  contentType?: string;
   /** The status of a reply that has a body. The default is 200. */
   status?: 200 | 201 | 202;
   /** It may take any time, so the client waits for as long as the server stays alive. */

@@ -8,6 +8,8 @@ export class Session {
   target?: string;
   repset?: string;
   monitor?: string;
+  /** Interrupts the calls of the command that is running. */
+  signal?: AbortSignal;
   /** The sets whose drafts this client has edited. */
   readonly edited: Set<string> = new Set();
 
@@ -26,7 +28,7 @@ export class Session {
     return {
       name: machine,
       call: async (endpoint, request, options) =>
-        (await this.machines()).remote(machine).call(endpoint, request, options),
+        (await this.machines()).remote(machine).call(endpoint, request, { signal: this.signal, ...options }),
     };
   }
 
@@ -59,6 +61,7 @@ export class Session {
 
   /** The `host:port` by which the current source knows a target: what its connections hold as `target`. */
   async targetAddress(named?: string): Promise<string> {
-    return (await this.machines()).addressFrom(this.sourceOr(), this.targetOr(named));
+    if (named?.toUpperCase() === "TDU") return "TDU";
+    return (await this.machines()).addressFrom(this.sourceOr(), this.targetOr(named), this.signal);
   }
 }

@@ -6,9 +6,8 @@ import type { Route } from "./route.ts";
 import * as routes from "./transmission_routes.ts";
 
 /** The `<target>` argument, else the current target, by the name that the source knows it by. */
-export function chosenTarget({ args, session }: CommandContext): Promise<string> | string {
-  const named = args.optionalText("target");
-  return named?.toUpperCase() === "TDU" ? "TDU" : session.targetAddress(named);
+export function chosenTarget({ args, session }: CommandContext): Promise<string> {
+  return session.targetAddress(args.optionalText("target"));
 }
 
 const STATES = {

@@ -5,6 +5,8 @@ export interface Temporal {
   kind: "date" | "time" | "moment";
   /** Days since 1970 for a date, minutes since midnight for a time, seconds since 1970 for a moment. */
   count: number;
+  /** How the script spelled it, which is how it prints. */
+  typed?: string;
 }
 
 /** What a DTCL variable holds. Numbers are integers. */
@@ -23,6 +25,7 @@ const two = (part: number): string => String(part).padStart(2, "0");
 /** A value as WRITE prints it. Dates are ISO, and moments are in this machine's zone. */
 export function showValue(value: Value): string {
   if (typeof value !== "object") return String(value);
+  if (value.typed !== undefined) return value.typed;
   if (value.kind === "date") return new Date(value.count * DAY_MS).toISOString().slice(0, 10);
   if (value.kind === "time") return `${two(Math.floor(value.count / 60))}:${two(value.count % 60)}`;
   const at = new Date(value.count * 1000);
