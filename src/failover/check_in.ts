@@ -1,0 +1,63 @@
+import { createHash, createHmac } from "node:crypto";
+import { z } from "zod";
+import { canonicalAddress } from "./ip_address.ts";
+import { nfsExportSchema } from "./nfs_exports.ts";
+import { witnessConfigSchema } from "./witness/witness.ts";
+
+/** The most addresses of a source that its target is told of. */
+export const REPORTED_ADDRESSES_MAX = 1024;
+
+const address = z.string().max(45).refine((text) => canonicalAddress(text) === text, "Not an IP address");
+const addresses = z.array(address).max(REPORTED_ADDRESSES_MAX);
+
+/** What a source tells its target, so that the target can stand in for it once it is gone. */
+export const reportSchema = z.object({
+  hostName: z.string().max(64),
+  subnets: z.array(z.object({ address, prefix: z.number().int().min(0).max(128) }))
+    .max(REPORTED_ADDRESSES_MAX).describe("Its addresses, with those that it has given up"),
+  holding: addresses.describe("The monitored addresses that it has now"),
+  leased: z.array(z.object({ address, term: z.string().max(64) })).max(REPORTED_ADDRESSES_MAX)
+    .describe("The addresses that it will hold only on the witness's lease"),
+  exports: z.array(nfsExportSchema).max(4096),
+  problem: z.string().max(2048).nullable(),
+});
+
+/** What a source tells its target, so that the target can stand in for it once it is gone. */
+export type Report = z.infer<typeof reportSchema>;
+
+/** A source's regular call on its target. */
+export const checkInSchema = z.object({
+  sourceId: z.string().max(64),
+  secret: z.string().max(128).describe("Derived from a connection's secret, and good only for checking in"),
+  report: reportSchema,
+  seen: z.string().max(64).nullable().describe("The reply waits a while if this briefing is still current"),
+});
+
+/** A source's regular call on its target. */
+export type CheckIn = z.infer<typeof checkInSchema>;
+
+/** What a target tells a source of the monitors that watch it. */
+export const briefingSchema = z.object({
+  macs: z.array(z.string()).describe("The target's, by which the source knows it on the link"),
+  monitors: z.array(z.object({
+    name: z.string(),
+    watched: addresses,
+    taken: addresses.describe("The source must not have these"),
+    failedOver: z.boolean(),
+    repsets: z.array(z.string()),
+    witness: witnessConfigSchema.extend({ term: z.string() }).nullable(),
+  })),
+});
+
+/** What a target tells a source of the monitors that watch it. */
+export type Briefing = z.infer<typeof briefingSchema>;
+
+/** A short name for a briefing's content. */
+export function digestOf(briefing: Briefing): string {
+  return createHash("sha256").update(JSON.stringify(briefingSchema.parse(briefing))).digest("hex");
+}
+
+/** The secret for checking in. Both ends derive it from a connection's, which it does not reveal. */
+export function checkInSecret(grantSecret: string): string {
+  return createHmac("sha256", grantSecret).update("check-in").digest("hex");
+}
