@@ -1,6 +1,6 @@
 import { messageOf } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
-import type { Clock } from "./clock.ts";
+import type { Clock } from "../time/clock.ts";
 import { Alert, FAILOVER_EVENTS } from "./events.ts";
 import type { Host, Place } from "./host.ts";
 import { Loop } from "./loop.ts";

@@ -39,6 +39,7 @@ export type CheckIn = z.infer<typeof checkInSchema>;
 /** What a target tells a source of the monitors that watch it. */
 export const briefingSchema = z.object({
   macs: z.array(z.string()).describe("The target's, by which the source knows it on the link"),
+  addresses: addresses.describe("The target's own, on the interfaces that monitors use"),
   monitors: z.array(z.object({
     name: z.string(),
     watched: addresses,

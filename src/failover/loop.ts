@@ -1,4 +1,5 @@
-import type { Clock } from "./clock.ts";
+import type { Clock } from "../time/clock.ts";
+import { sleep } from "./waiting.ts";
 
 const RETRY_MS = 1000;
 const IDLE_MS = 3_600_000;
@@ -20,7 +21,7 @@ export class Loop {
           onError(error);
           return RETRY_MS;
         });
-        await clock.sleep(Math.min(pauseMs, IDLE_MS), signal);
+        await sleep(clock, Math.min(pauseMs, IDLE_MS), signal);
       }
     })();
   }

@@ -1,5 +1,5 @@
 import { SmError } from "../../errors/sm_error.ts";
-import type { Clock } from "../clock.ts";
+import type { Clock } from "../../time/clock.ts";
 import { withdraw, type Witness } from "./witness.ts";
 
 /** The kernel looks at address lifetimes about once a second. */
@@ -26,7 +26,7 @@ export class AddressLease {
   async renew(): Promise<{ untilMs: number } | { holder: string }> {
     const { witness, clock, holder } = this.ports;
     // Counted from before the request, so that a slow reply shortens our view and never the witness's.
-    const untilMs = clock.nowMs() + this.leaseS * 1000;
+    const untilMs = clock.steady() + this.leaseS * 1000;
     if (this.#lease === null || !await witness.renewLease(this.#lease)) {
       this.#lease = await witness.grantLease(this.leaseS);
     }

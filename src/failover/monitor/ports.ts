@@ -1,0 +1,45 @@
+import type { Events } from "../../events/event.ts";
+import type { ReplicaStatus, TargetModule } from "../../target/target_module.ts";
+import type { Clock } from "../../time/clock.ts";
+import type { Report } from "../check_in.ts";
+import type { Host } from "../host.ts";
+import type { Witness, WitnessConfig } from "../witness/witness.ts";
+import type { Monitor, ScriptType } from "./monitor.ts";
+
+/** What the target knows of a monitor's source. */
+export interface SourceView {
+  /** The latest that it sent, however old. */
+  report: Report | null;
+  /** It is checking in now, so it will hear of a failover at once. */
+  inContact: boolean;
+  /** Its API port. */
+  port: number;
+}
+
+/** All that a monitor reads and does outside itself. */
+export interface MonitorPorts {
+  host: Host;
+  clock: Clock;
+  events: Events;
+  /** This target's name at the witness. */
+  holder: string;
+  target: Pick<TargetModule, "fence" | "unfence">;
+  /** Whether the target module is loaded. Nothing fails over unless it is. */
+  loaded(): boolean;
+  replicas(monitor: Monitor): ReplicaStatus[];
+  source(monitor: Monitor): SourceView;
+  /** Whether the source's `sm` has shown a sign of life lately. */
+  sourceRuns(monitor: Monitor): Promise<boolean>;
+  witness(config: WitnessConfig): Witness;
+  /** Rejects if the script cannot start and, when it is waited for, if it fails or the signal fires. */
+  runScript(monitor: Monitor, type: ScriptType, wait: boolean, signal: AbortSignal): Promise<void>;
+  addShares(monitor: Monitor): Promise<void>;
+  removeShares(monitor: Monitor): Promise<void>;
+}
+
+/** One monitor's stored record. */
+export interface MonitorRecord {
+  readonly current: Monitor;
+  /** Changes it durably. `current` follows only once the change is stored. */
+  update(change: Partial<Monitor>): Promise<void>;
+}
