@@ -1,7 +1,7 @@
 import { createHash, createHmac } from "node:crypto";
 import { z } from "zod";
 import { canonicalAddress } from "./ip_address.ts";
-import { nfsExportSchema } from "./nfs_exports.ts";
+import { EXPORTS_MAX, nfsExportSchema } from "./nfs_exports.ts";
 import { witnessConfigSchema } from "./witness/witness.ts";
 
 /** The most addresses of a source that its target is told of. */
@@ -18,7 +18,7 @@ export const reportSchema = z.object({
   holding: addresses.describe("The monitored addresses that it has now"),
   leased: z.array(z.object({ address, term: z.string().max(64) })).max(REPORTED_ADDRESSES_MAX)
     .describe("The addresses that it will hold only on the witness's lease"),
-  exports: z.array(nfsExportSchema).max(4096),
+  exports: z.array(nfsExportSchema).max(EXPORTS_MAX),
   problem: z.string().max(2048).nullable(),
 });
 
@@ -27,10 +27,10 @@ export type Report = z.infer<typeof reportSchema>;
 
 /** A source's regular call on its target. */
 export const checkInSchema = z.object({
-  sourceId: z.string().max(64),
   secret: z.string().max(128).describe("Derived from a connection's secret, and good only for checking in"),
   report: reportSchema,
-  seen: z.string().max(64).nullable().describe("The reply waits a while if this briefing is still current"),
+  seen: z.string().max(64).nullable().describe("The digest of the briefing that the source has"),
+  waitMs: z.number().int().min(0).max(60_000).describe("How long the reply may wait for a newer briefing"),
 });
 
 /** A source's regular call on its target. */
@@ -52,6 +52,9 @@ export const briefingSchema = z.object({
 
 /** What a target tells a source of the monitors that watch it. */
 export type Briefing = z.infer<typeof briefingSchema>;
+
+/** The briefing of a source that no monitor watches. */
+export const NO_BRIEFING: Briefing = { macs: [], addresses: [], monitors: [] };
 
 /** A short name for a briefing's content. */
 export function digestOf(briefing: Briefing): string {

@@ -2,6 +2,12 @@ import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { SmError } from "../errors/sm_error.ts";
 
+/** Where the NFS server looks for more files of exports. */
+export const EXPORTS_FOLDER = "/etc/exports.d";
+
+/** The most exports of a source that its target is told of. */
+export const EXPORTS_MAX = 1024;
+
 const WORD = /^[^\s()"#\\\p{Cc}]*$/u;
 
 /** One folder exported to one client, as in exports(5). */

@@ -12,10 +12,12 @@ import { LeasedAddress } from "./leased_address.ts";
 const RECHECK_MS = 1000;
 
 /** What the targets' briefings ask of one address: `taken`, a witness's lease, or nothing. */
-function dutyFor(address: string, briefings: Briefing[]): "taken" | WitnessConfig | null {
+function dutyFor(address: string, briefings: Briefing[], custody: Custody): "taken" | WitnessConfig | null {
   const monitors = briefings.flatMap(({ monitors }) => monitors);
   if (monitors.some(({ taken }) => taken.includes(address))) return "taken";
-  const witness = monitors.find(({ watched, witness }) => witness && watched.includes(address))?.witness;
+  const asked = monitors.flatMap(({ watched, witness }) => witness && watched.includes(address) ? witness : []);
+  // One target may be counting on the present witness, so another's cannot displace it.
+  const witness = asked.find((config) => custody.isBound(address, config)) ?? asked[0];
   return witness ? { endpoints: witness.endpoints, leaseS: witness.leaseS } : null;
 }
 
@@ -102,7 +104,7 @@ export class AddressGuard {
     const briefings = this.briefings();
     let busy = false;
     for (const address of new Set([...watchedIn(briefings), ...this.custody.kept.keys(), ...this.#leases.keys()])) {
-      const duty = dutyFor(address, briefings);
+      const duty = dutyFor(address, briefings, this.custody);
       try {
         await this.#fulfil(address, duty);
         this.#troubles.delete(address);

@@ -8,6 +8,8 @@ import type { AddressGuard } from "./address_guard.ts";
 import type { GuardPorts } from "./custody.ts";
 
 const RETRY_MS = 1000;
+/** A target with no monitor for this source is called on less often. */
+const UNMONITORED_RETRY_MS_MAX = 10_000;
 const LINK_PROBE_MS = 300;
 const LINK_PROBES_MAX = 64;
 /** How many looks in a row must find the target on the link without an address, for it to count as returned. */
@@ -34,6 +36,7 @@ export class TargetContact {
   #pairing: Pairing;
   /** The digest of the last briefing, or null if the last call failed or it was overruled from the link. */
   #seen: string | null = null;
+  #failures = 0;
   #returnedLooks = 0;
   readonly #call = new AbortController();
   readonly #trouble: Alert;
@@ -44,9 +47,8 @@ export class TargetContact {
     this.#pairing = pairing;
     this.#trouble = new Alert(ports.events);
     const onError = (error: unknown): void => {
-      if (this.#call.signal.aborted || this.#pairing.briefing.monitors.length === 0) return;
       // The cause changes from try to try, and one event says enough.
-      if (this.#trouble.message) return;
+      if (this.#call.signal.aborted || this.#trouble.message) return;
       const message = `Cannot check in with the monitor on ${pairing.machine}: ${messageOf(error)}`;
       this.#trouble.raise(FAILOVER_EVENTS.checkInFailed, message);
     };
@@ -93,8 +95,10 @@ export class TargetContact {
     } catch (error) {
       this.#seen = null;
       this.#loops[1].wake();
-      throw error;
+      if (this.#pairing.briefing.monitors.length > 0) throw error;
+      return Math.min(UNMONITORED_RETRY_MS_MAX, RETRY_MS * ++this.#failures);
     }
+    this.#failures = 0;
     this.#trouble.clear();
     return 0;
   }

@@ -84,6 +84,15 @@ export class MonitorRunner implements MonitorRecord {
     return this.#command(() => this.update(change(this.#monitor)));
   }
 
+  /** Closes for good, once `remove` has succeeded. No command runs in between. */
+  async retire(remove: (monitor: Monitor) => Promise<void>): Promise<void> {
+    await this.#command(async () => {
+      await remove(this.#monitor);
+      this.#closing.abort(new SmError("notFound", `The monitor ${this.#monitor.name} was deleted`));
+    });
+    await this.close();
+  }
+
   /** Announces the moved addresses afresh, as when the old source has been seen with them. */
   announce(): void {
     this.#announcer.burst();

@@ -31,7 +31,7 @@ export interface MonitorPorts {
   /** Whether the source's `sm` has shown a sign of life lately. */
   sourceRuns(monitor: Monitor): Promise<boolean>;
   witness(config: WitnessConfig): Witness;
-  /** Rejects if the script cannot start and, when it is waited for, if it fails or the signal fires. */
+  /** If the script is waited for, rejects when it fails or the signal fires. */
   runScript(monitor: Monitor, type: ScriptType, wait: boolean, signal: AbortSignal): Promise<void>;
   addShares(monitor: Monitor): Promise<void>;
   removeShares(monitor: Monitor): Promise<void>;
