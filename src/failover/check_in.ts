@@ -4,6 +4,9 @@ import { canonicalAddress } from "./ip_address.ts";
 import { EXPORTS_MAX, nfsExportSchema } from "./nfs_exports.ts";
 import { witnessConfigSchema } from "./witness/witness.ts";
 
+/** The route on which sources check in. */
+export const CHECK_IN_PATH = "/v1/check-ins";
+
 /** The most addresses of a source that its target is told of. */
 export const REPORTED_ADDRESSES_MAX = 1024;
 

@@ -49,6 +49,13 @@ export function findNic(nics: Nic[], wanted: string): Nic {
   throw new SmError("badParameter", `There is no interface ${JSON.stringify(wanted)}: choose from ${known}`);
 }
 
+/** The interface on an address's subnet, or else the first that has a link. */
+export function nearestNic(nics: Nic[], address: string): Nic {
+  const numbered = numberNics(nics);
+  return numbered.find(({ addresses }) => addresses.some((subnet) => inSubnet(address, subnet))) ??
+    numbered.find(({ running }) => running) ?? numbered[0];
+}
+
 const CAP_NET_ADMIN = 1n << 12n;
 const nicNamed = (name: string): Nic => findNic(network.listNics(), name);
 

@@ -11,13 +11,10 @@ const afterRestart = <T extends SettingValue>(setting: Setting<T>): Setting<T> =
   restart: true,
 });
 
-const script = (when: string): Setting<string> =>
-  line(
-    "",
-    "an absolute path, or empty",
-    (text) => /^(\/|$)/.test(text),
-    `The script that a new monitor runs ${when}`,
-  );
+const optionalPath = (meaning: string): Setting<string> =>
+  line("", "an absolute path, or empty", (text) => /^(\/|$)/.test(text), meaning);
+
+const script = (when: string): Setting<string> => optionalPath(`The script that a new monitor runs ${when}`);
 
 const fileName = (initial: string, meaning: string): Setting<string> =>
   line(initial, "a file name without a slash", (text) => /^(?!\.\.?$)[^/]{1,200}$/.test(text), meaning);
@@ -115,6 +112,15 @@ const monitors = {
   PostFailoverScript: script("after a failover"),
   PreFailbackScript: script("before a failback"),
   PostFailbackScript: script("after a failback"),
+  FailoverScriptTimeout: integer(
+    600,
+    1,
+    86400,
+    "Seconds after which a failover or failback script is killed",
+  ),
+  WitnessCaFile: optionalPath("The authority that signed an https witness's certificate"),
+  WitnessCertFile: optionalPath("The certificate that this server shows to an https witness"),
+  WitnessKeyFile: optionalPath("The key of that certificate"),
 };
 
 const reporting = {

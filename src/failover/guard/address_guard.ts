@@ -15,10 +15,12 @@ const RECHECK_MS = 1000;
 function dutyFor(address: string, briefings: Briefing[], custody: Custody): "taken" | WitnessConfig | null {
   const monitors = briefings.flatMap(({ monitors }) => monitors);
   if (monitors.some(({ taken }) => taken.includes(address))) return "taken";
-  const asked = monitors.flatMap(({ watched, witness }) => witness && watched.includes(address) ? witness : []);
+  const asked = monitors.flatMap(({ watched, witness }) =>
+    witness && watched.includes(address) ? witness : []
+  );
   // One target may be counting on the present witness, so another's cannot displace it.
   const witness = asked.find((config) => custody.isBound(address, config)) ?? asked[0];
-  return witness ? { endpoints: witness.endpoints, leaseS: witness.leaseS } : null;
+  return witness ? { endpoints: witness.endpoints, leaseSeconds: witness.leaseSeconds } : null;
 }
 
 const watchedIn = (briefings: Briefing[]): string[] =>
@@ -103,7 +105,9 @@ export class AddressGuard {
   async #reconcile(): Promise<boolean> {
     const briefings = this.briefings();
     let busy = false;
-    for (const address of new Set([...watchedIn(briefings), ...this.custody.kept.keys(), ...this.#leases.keys()])) {
+    for (
+      const address of new Set([...watchedIn(briefings), ...this.custody.kept.keys(), ...this.#leases.keys()])
+    ) {
       const duty = dutyFor(address, briefings, this.custody);
       try {
         await this.#fulfil(address, duty);
@@ -127,7 +131,9 @@ export class AddressGuard {
     if (duty === "taken") await custody.giveUp(address, "the target has taken it over");
     else {
       await stopped;
-      if (custody.kept.has(address) && !(duty && custody.isBound(address, duty))) await custody.giveBack(address);
+      if (custody.kept.has(address) && !(duty && custody.isBound(address, duty))) {
+        await custody.giveBack(address);
+      }
     }
     if (lease) {
       const release = lease.release().finally(() => this.#releases.delete(release));
@@ -145,7 +151,8 @@ export class AddressGuard {
       ? "the source does not have it"
       : !this.ports.host.privileged()
       ? "run sm serve as root on the source"
-      : this.hasNoOtherAddress() && "give the source an address that does not move, to reach the witness from";
+      : this.hasNoOtherAddress() &&
+        "give the source an address that does not move, to reach the witness from";
     if (obstacle) throw new SmError("conflict", `Cannot lease ${address}: ${obstacle}`);
   }
 }

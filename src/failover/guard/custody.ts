@@ -25,8 +25,11 @@ export interface KeptAddress extends Place {
 }
 
 /** Whether two witnesses are the same, with the same lease. */
-export function sameWitness(a: WitnessConfig | null | undefined, b: WitnessConfig | null | undefined): boolean {
-  return a?.leaseS === b?.leaseS && a?.endpoints.join() === b?.endpoints.join();
+export function sameWitness(
+  a: WitnessConfig | null | undefined,
+  b: WitnessConfig | null | undefined,
+): boolean {
+  return a?.leaseSeconds === b?.leaseSeconds && a?.endpoints.join() === b?.endpoints.join();
 }
 
 /** The source's addresses that `sm` has removed or leased. Each is recorded before it is touched. */
@@ -102,7 +105,8 @@ export class Custody {
 
   #survey(address: string): Omit<KeptAddress, "witness"> | undefined {
     const place = placeOf(this.ports.host.nics(), address);
-    return place && { address, prefix: place.prefix, nic: place.nic, routes: this.ports.host.saveRoutes(place.nic) };
+    return place &&
+      { address, prefix: place.prefix, nic: place.nic, routes: this.ports.host.saveRoutes(place.nic) };
   }
 
   async #save(kept: KeptAddress): Promise<void> {

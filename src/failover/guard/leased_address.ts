@@ -30,12 +30,16 @@ export class LeasedAddress {
   ) {
     const { clock, holder } = ports;
     this.trouble = new Alert(ports.events);
-    this.#lease = new AddressLease({ witness: ports.witness(config), clock, holder }, address, config.leaseS);
+    this.#lease = new AddressLease(
+      { witness: ports.witness(config), clock, holder },
+      address,
+      config.leaseSeconds,
+    );
     this.bound = custody.isBound(address, config);
     const place = placeOf(ports.host.nics(), address);
     // It was left without a lifetime by an orderly stop or by the boot scripts, and no lease backs it.
     let unbacked = this.bound && place?.permanent === true;
-    if (unbacked) custody.hold(address, safeLifetimeS(config.leaseS * 1000));
+    if (unbacked) custody.hold(address, safeLifetimeS(config.leaseSeconds * 1000));
     const { promise, resolve } = Promise.withResolvers<void>();
     this.tried = promise;
     this.#loop = new Loop(clock, async () => {
@@ -44,13 +48,18 @@ export class LeasedAddress {
         this.trouble.clear();
       } catch (error) {
         if (unbacked && !this.#stopped) await custody.giveUp(address, "no lease backs it");
-        const effect = this.bound ? "the kernel removes it unless that mends" : "it stays, and cannot fail over";
-        this.trouble.raise(FAILOVER_EVENTS.guardTrouble, `Cannot lease ${address}: ${messageOf(error)}; ${effect}`);
+        const effect = this.bound
+          ? "the kernel removes it unless that mends"
+          : "it stays, and cannot fail over";
+        this.trouble.raise(
+          FAILOVER_EVENTS.guardTrouble,
+          `Cannot lease ${address}: ${messageOf(error)}; ${effect}`,
+        );
       } finally {
         unbacked = false;
         resolve();
       }
-      return config.leaseS * 1000 / RENEWALS_A_LEASE;
+      return config.leaseSeconds * 1000 / RENEWALS_A_LEASE;
     }, (error) => this.trouble.raise(FAILOVER_EVENTS.guardTrouble, messageOf(error)));
   }
 
@@ -92,7 +101,10 @@ export class LeasedAddress {
     if (lifetimeS === 0) throw new Error("the witness answers too slowly");
     custody.hold(address, lifetimeS);
     if (!this.bound) {
-      this.ports.events.emit(FAILOVER_EVENTS.leaseHeld, `${address} is held on a lease of ${this.config.leaseS} s`);
+      this.ports.events.emit(
+        FAILOVER_EVENTS.leaseHeld,
+        `${address} is held on a lease of ${this.config.leaseSeconds} s`,
+      );
     }
     this.bound = true;
   }

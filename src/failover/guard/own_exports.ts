@@ -14,7 +14,13 @@ export async function readOwnExports(onProblem: (message: string) => void): Prom
   };
   const more = (await readdir(EXPORTS_FOLDER).catch(orNone)).filter((name) => /^[^.].*\.exports$/.test(name));
   const found = new Map<string, NfsExport>();
-  for (const file of ["/etc/exports", ...more.sort().map((name) => join(EXPORTS_FOLDER, name)), ACTIVE_EXPORTS]) {
+  for (
+    const file of [
+      "/etc/exports",
+      ...more.sort().map((name) => join(EXPORTS_FOLDER, name)),
+      ACTIVE_EXPORTS,
+    ]
+  ) {
     for (const entry of await readFile(file, "utf8").then((text) => parseExports(text, file)).catch(orNone)) {
       const key = `${entry.client} ${join(entry.path, ".")}`;
       if (!found.has(key)) found.set(key, entry);

@@ -1,7 +1,9 @@
 import { messageOf, SmError } from "../../errors/sm_error.ts";
+import type { Nic } from "../../native/network.ts";
 import type { Store, Table } from "../../store/store.ts";
 import { type Briefing, checkInSecret, NO_BRIEFING } from "../check_in.ts";
 import { FAILOVER_EVENTS } from "../events.ts";
+import { placeOf } from "../host.ts";
 import { Loop, Turns } from "../loop.ts";
 import { AddressGuard } from "./address_guard.ts";
 import { Custody, type KeptAddress } from "./custody.ts";
@@ -26,6 +28,12 @@ export interface Watch {
   problem: string | null;
 }
 
+/** Two servers on one machine share its addresses, so the source must not remove what the target adds. */
+function isFromHere({ macs, addresses }: Briefing, nics: Nic[]): boolean {
+  return macs.join() === nics.flatMap(({ mac }) => mac ?? []).join() &&
+    addresses.every((address) => placeOf(nics, address));
+}
+
 /** The source's side of failover: it learns from its targets what they watch and what they have taken. */
 export class SourceGuard {
   readonly #contacts = new Map<string, TargetContact>();
@@ -41,7 +49,9 @@ export class SourceGuard {
     custody: Custody,
     pairings: Iterable<Pairing>,
   ) {
-    const briefings = (): Briefing[] => [...this.#contacts.values()].map(({ pairing }) => pairing.briefing);
+    const briefings = (): Briefing[] =>
+      [...this.#contacts.values()].map(({ pairing }) => pairing.briefing)
+        .filter((briefing) => briefing.monitors.length > 0 && !isFromHere(briefing, ports.host.nics()));
     this.#guard = new AddressGuard(ports, custody, briefings);
     for (const pairing of pairings) this.#contact(pairing);
     this.#pruning = new Loop(ports.clock, () => this.#turns.take(() => this.#prune()), (error) => {
@@ -51,7 +61,10 @@ export class SourceGuard {
 
   /** Starts from what was stored, and at once gives up the addresses that are known to have moved. */
   static async open(ports: SourceGuardPorts, store: Store): Promise<SourceGuard> {
-    const [pairings, kept] = [store.table<Pairing>("failover targets"), store.table<KeptAddress>("kept addresses")];
+    const [pairings, kept] = [
+      store.table<Pairing>("failover targets"),
+      store.table<KeptAddress>("kept addresses"),
+    ];
     const [known, addresses] = [await pairings.all(), await kept.all()];
     return new SourceGuard(ports, pairings, new Custody(ports, kept, addresses), known.values());
   }
@@ -102,7 +115,10 @@ export class SourceGuard {
 
   /** Stops checking in. Addresses stay as they are. */
   async close(): Promise<void> {
-    await Promise.all([this.#pruning.stop(), ...[...this.#contacts.values()].map((contact) => contact.stop())]);
+    await Promise.all([
+      this.#pruning.stop(),
+      ...[...this.#contacts.values()].map((contact) => contact.stop()),
+    ]);
     await this.#guard.close();
   }
 

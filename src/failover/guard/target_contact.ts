@@ -26,8 +26,12 @@ export interface Pairing {
 
 /** What keeping in contact needs besides the guard's ports. */
 export interface ContactPorts extends GuardPorts {
-  checkIn(pairing: Pairing, report: Report, seen: string | null, signal: AbortSignal): Promise<Briefing>;
-  exports(): Promise<Report["exports"]>;
+  checkIn(
+    pairing: Pairing,
+    report: Omit<Report, "exports">,
+    seen: string | null,
+    signal: AbortSignal,
+  ): Promise<Briefing>;
   save(pairing: Pairing): Promise<void>;
 }
 
@@ -85,8 +89,7 @@ export class TargetContact {
   async #checkIn(): Promise<number> {
     const { ports, guard } = this;
     try {
-      const exports = await ports.exports();
-      const report = { ...guard.report(this.#pairing.briefing), hostName: ports.host.name(), exports };
+      const report = { ...guard.report(this.#pairing.briefing), hostName: ports.host.name() };
       const briefing = await ports.checkIn(this.#pairing, report, this.#seen, this.#call.signal);
       await this.#turns.take(async () => {
         await this.#adopt(briefing);
@@ -132,7 +135,9 @@ export class TargetContact {
   /** A source that gave up its only address cannot be told of the failback, so it watches for it. */
   async #findReturned(): Promise<string[]> {
     const { briefing } = this.#pairing;
-    const places = briefing.monitors.flatMap(({ taken }) => taken).flatMap((a) => this.guard.keptPlace(a) ?? []);
+    const places = briefing.monitors.flatMap(({ taken }) => taken).flatMap((a) =>
+      this.guard.keptPlace(a) ?? []
+    );
     const own = briefing.addresses.filter((address) => !places.some((place) => place.address === address));
     if (places.length === 0 || !this.guard.hasNoOtherAddress()) return [];
     const found = await this.#heldByTarget([...places, ...own.map((address) => ({ ...places[0], address }))]);
@@ -175,7 +180,11 @@ export class TargetContact {
 /** What a source's operator is told after a failover. */
 export function adviceFor(machine: string, { name, repsets }: Briefing["monitors"][number]): string {
   const quoted = (text: string): string => `"${text.replaceAll('"', '""')}"`;
-  const restores = repsets.map((repset) => `RESTORE ${quoted(repset)} FROM ${machine} ORIGINAL ${name}, then `);
+  const restores = repsets.map((repset) =>
+    `RESTORE ${quoted(repset)} FROM ${machine} ORIGINAL ${name}, then `
+  );
   return `${machine} has taken over from this machine and has the newer data. The data here is left as it is. ` +
-    `To return, keep the applications here stopped and run ${restores.join("")}FAILBACK ${name} ON ${machine}`;
+    `To return, keep the applications here stopped and run ${
+      restores.join("")
+    }FAILBACK ${name} ON ${machine}`;
 }

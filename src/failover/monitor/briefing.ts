@@ -25,7 +25,8 @@ export function briefingFor(
     monitors: monitors.map((monitor) => {
       const { name, addresses, takeover, witness, running, term } = monitor;
       // Before the fence, a failover may still come to nothing.
-      const tentative = takeover?.work?.whole && (takeover.work.kind === "undo" || takeover.work.steps.includes("fence"));
+      const tentative = takeover?.work?.whole &&
+        (takeover.work.kind === "undo" || takeover.work.steps.includes("fence"));
       return {
         name,
         watched: addresses.map(({ address }) => address),

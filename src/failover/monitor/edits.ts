@@ -1,13 +1,16 @@
 import { SmError } from "../../errors/sm_error.ts";
 import type { Settings } from "../../settings/settings.ts";
 import type { WitnessConfig } from "../witness/witness.ts";
-import type { Monitor, MonitoredAddress, MonitorOptions, ScriptType } from "./monitor.ts";
+import type { Monitor, MonitorOptions, ProbeTiming, ScriptType } from "./monitor.ts";
 
 /** One probe call takes this many. */
 const ADDRESSES_MAX = 64;
 
 /** A change to a monitor. It throws, and so changes nothing, if the monitor's state forbids it. */
 export type Edit = (monitor: Monitor) => Partial<Monitor>;
+
+/** How to probe an address: null for NOTEST. What is left out comes from the monitor's defaults. */
+export type Timing = Partial<ProbeTiming> | null;
 
 const newTerm = (): Pick<Monitor, "term"> => ({ term: crypto.randomUUID() });
 
@@ -23,14 +26,17 @@ function refuseIdleWitness(witness: WitnessConfig | null, options: MonitorOption
 }
 
 /** A stopped monitor with no address, and the defaults that the settings give. */
-export function newMonitor(name: string, source: Monitor["source"], settings: Pick<Settings, "get">): Monitor {
+export function newMonitor(
+  name: string,
+  source: Monitor["source"],
+  settings: Pick<Settings, "get">,
+): Monitor {
   const scripts = {
     prefailover: settings.get("PreFailoverScript"),
     postfailover: settings.get("PostFailoverScript"),
     prefailback: settings.get("PreFailbackScript"),
     postfailback: settings.get("PostFailbackScript"),
   };
-  const intervalS = settings.get("HBInterval");
   return {
     name,
     source,
@@ -49,7 +55,7 @@ export function newMonitor(name: string, source: Monitor["source"], settings: Pi
       failoverHostName: false,
       failbackHostName: false,
     },
-    defaultTiming: { intervalS, timeoutS: intervalS * settings.get("MissedPackets") },
+    defaults: { intervalS: settings.get("HBInterval"), missedProbes: settings.get("MissedPackets") },
     scripts: Object.fromEntries(Object.entries(scripts).filter(([, path]) => path !== "")),
     account: null,
     witness: null,
@@ -61,17 +67,25 @@ export function newMonitor(name: string, source: Monitor["source"], settings: Pi
 }
 
 /** MONITOR MOVE. It replaces the address's earlier entry. */
-export function putAddress(entry: MonitoredAddress): Edit {
+export function putAddress(address: string, nic: string, timing: Timing): Edit {
   return (monitor) => {
     refuseWhileFailedOver(monitor);
-    if (entry.test && entry.test.timeoutS < entry.test.intervalS) {
-      const { timeoutS, intervalS } = entry.test;
-      throw new SmError("badParameter", `TIMEOUT ${timeoutS} is less than INTERVAL ${intervalS}. Both are seconds`);
+    const { defaults } = monitor;
+    const { intervalS = defaults.intervalS, timeoutS = intervalS * defaults.missedProbes } = timing ?? {};
+    const entry = { address, nic, test: timing && { intervalS, timeoutS } };
+    if (timeoutS < intervalS) {
+      throw new SmError(
+        "badParameter",
+        `TIMEOUT ${timeoutS} is less than INTERVAL ${intervalS}. Both are seconds`,
+      );
     }
-    const index = monitor.addresses.findIndex(({ address }) => address === entry.address);
+    const index = monitor.addresses.findIndex((each) => each.address === address);
     if (index >= 0) return { addresses: monitor.addresses.with(index, entry) };
     if (monitor.addresses.length >= ADDRESSES_MAX) {
-      throw new SmError("tooLarge", `A monitor has ${ADDRESSES_MAX} addresses at most. MONITOR REMOVE one first`);
+      throw new SmError(
+        "tooLarge",
+        `A monitor has ${ADDRESSES_MAX} addresses at most. MONITOR REMOVE one first`,
+      );
     }
     return { addresses: [...monitor.addresses, entry], ...newTerm() };
   };
@@ -104,7 +118,9 @@ export function setOptions(change: Partial<MonitorOptions>): Edit {
 
 /** MONITOR SCRIPT ADD, or with no path MONITOR SCRIPT REMOVE. */
 export function setScript(type: ScriptType, path?: string): Edit {
-  return ({ scripts: { [type]: _, ...others } }) => ({ scripts: path ? { ...others, [type]: path } : others });
+  return ({ scripts: { [type]: _, ...others } }) => ({
+    scripts: path ? { ...others, [type]: path } : others,
+  });
 }
 
 /** MONITOR WITNESS ADD, or with null MONITOR WITNESS REMOVE. */

@@ -52,7 +52,9 @@ export class KnownSources {
   async record({ secret, report, waitMs }: CheckIn): Promise<string> {
     const hash = hashSecret(secret);
     const id = [...this.all.values()].find(({ secretHashes }) => secretHashes.includes(hash))?.id;
-    if (id === undefined) throw new SmError("notLoggedIn", "The target does not know this source. CONNECT again");
+    if (id === undefined) {
+      throw new SmError("notLoggedIn", "The target does not know this source. CONNECT again");
+    }
     await this.#turns.take(async () => {
       const known = this.all.get(id)!;
       if (JSON.stringify(known.report) !== JSON.stringify(report)) await this.#save({ ...known, report });

@@ -89,7 +89,7 @@ export interface Monitor {
   addresses: MonitoredAddress[];
   options: MonitorOptions;
   /** For an address that is added with no timing. */
-  defaultTiming: ProbeTiming;
+  defaults: { intervalS: number; missedProbes: number };
   scripts: Partial<Record<ScriptType, string>>;
   account: { user: string; password: string } | null;
   witness: WitnessConfig | null;

@@ -6,7 +6,7 @@ import { Loop, Turns } from "../loop.ts";
 import { waitUntil } from "../waiting.ts";
 import { heldPlaces, isMoved, type Monitor, type MonitoredAddress, takenPlaces } from "./monitor.ts";
 import { checkFailover } from "./obstacles.ts";
-import type { MonitorPorts, MonitorRecord } from "./ports.ts";
+import { factsOf, type MonitorPorts, type MonitorRecord } from "./ports.ts";
 import { runWork } from "./step_log.ts";
 import { HANDOVER_MS } from "./steps.ts";
 import { Upkeep } from "./upkeep.ts";
@@ -111,7 +111,9 @@ export class MonitorRunner implements MonitorRecord {
       if (moving.length === 0 && monitor.takeover) return { changed: false, warnings: [] };
       const how = { force, sourceAlive: silent.size < deciding.length };
       try {
-        if (waiting.length === 0) throw new SmError("conflict", "it has no address: add one with MONITOR MOVE");
+        if (waiting.length === 0) {
+          throw new SmError("conflict", "it has no address: add one with MONITOR MOVE");
+        }
         if (moving.length === 0) {
           const answering = listOf(deciding.map(({ address }) => address).filter((a) => !silent.has(a)));
           throw new SmError("conflict", `${answering} still answers. FAILOVER with FORCE takes over anyway`);
@@ -185,7 +187,8 @@ export class MonitorRunner implements MonitorRecord {
     }
     if (this.#gaveUp) return;
     if (monitor.options.intervention) {
-      const message = `${monitor.name} has failed. To have this machine take over, run FAILOVER ${monitor.name}`;
+      const message =
+        `${monitor.name} has failed. To have this machine take over, run FAILOVER ${monitor.name}`;
       return this.alarm.raise(FAILOVER_EVENTS.interventionRequired, message);
     }
     try {
@@ -201,13 +204,19 @@ export class MonitorRunner implements MonitorRecord {
   async #begin(moving: MonitoredAddress[], how: { force: boolean; sourceAlive: boolean }): Promise<Result> {
     const { host, clock, events } = this.ports;
     const monitor = this.#monitor;
-    const replicas = this.ports.replicas(monitor);
-    const { report } = this.ports.source(monitor);
-    const facts = { nics: host.nics(), hostName: host.name(), replicas, report, now: new Date(clock.now()) };
+    const facts = {
+      nics: host.nics(),
+      hostName: host.name(),
+      ...factsOf(this.ports, monitor),
+      now: new Date(clock.now()),
+    };
     await this.update({ takeover: planFailover(monitor, moving, facts, how) });
-    events.emit(FAILOVER_EVENTS.failoverStarted, `${how.force ? "Forced failover" : "Failover"} of ${monitor.name} begins`);
+    events.emit(
+      FAILOVER_EVENTS.failoverStarted,
+      `${how.force ? "Forced failover" : "Failover"} of ${monitor.name} begins`,
+    );
     const result = await this.#finish();
-    if (replicas.length === 0) {
+    if (facts.replicas.length === 0) {
       result.warnings.push(`This target holds no replica of ${monitor.name}, so it has none of its data`);
       events.emit(FAILOVER_EVENTS.stepSkipped, result.warnings.at(-1)!);
     }
@@ -219,17 +228,26 @@ export class MonitorRunner implements MonitorRecord {
     const { name, takeover } = this.#monitor;
     const { kind, addresses } = takeover!.work!;
     const { events } = this.ports;
-    const moved = listOf(takenPlaces(this.#monitor).map((p) => p.address).filter((a) => addresses.includes(a)));
-    const { failure, warnings } = await runWork(this, this.ports, this.#closing.signal, () => this.announce());
+    const moved = listOf(
+      takenPlaces(this.#monitor).map((p) => p.address).filter((a) => addresses.includes(a)),
+    );
+    const { failure, warnings } = await runWork(
+      this,
+      this.ports,
+      this.#closing.signal,
+      () => this.announce(),
+    );
     const unrestored = this.ports.replicas(this.#monitor).some(({ restoreRequired }) => restoreRequired);
     if (failure && kind === "failback") {
-      const message = `${name} stays failed over: ${failure.error.message}. Mend it, or MONITOR SCRIPT REMOVE it`;
+      const message =
+        `${name} stays failed over: ${failure.error.message}. Mend it, or MONITOR SCRIPT REMOVE it`;
       events.emit(FAILOVER_EVENTS.stepFailed, message);
       throw new SmError(failure.error.kind, message);
     }
     if (failure || kind === "undo") {
       this.#gaveUp = failure !== null && failure.step !== "claim";
-      const message = `The failover of ${name} was undone: ${failure?.error.message ?? "it was interrupted"}` +
+      const message =
+        `The failover of ${name} was undone: ${failure?.error.message ?? "it was interrupted"}` +
         (unrestored ? ". The replica stays restore required" : "");
       this.alarm.clear();
       this.alarm.raise(FAILOVER_EVENTS.failoverUndone, message);
@@ -237,10 +255,18 @@ export class MonitorRunner implements MonitorRecord {
     }
     this.alarm.clear();
     if (kind === "failover") {
-      events.emit(FAILOVER_EVENTS.failoverDone, `${name} is failed over, with ${moved}. Its data now needs a RESTORE`);
+      events.emit(
+        FAILOVER_EVENTS.failoverDone,
+        `${name} is failed over, with ${moved}. Its data now needs a RESTORE`,
+      );
     } else {
-      if (unrestored) warnings.push(`${name} lacks what was written here: RESTORE it before its applications start`);
-      events.emit(FAILOVER_EVENTS.failbackDone, [`${name} is failed back, with ${moved}`, ...warnings].join(". "));
+      if (unrestored) {
+        warnings.push(`${name} lacks what was written here: RESTORE it before its applications start`);
+      }
+      events.emit(
+        FAILOVER_EVENTS.failbackDone,
+        [`${name} is failed back, with ${moved}`, ...warnings].join(". "),
+      );
     }
     return { changed: true, warnings };
   }
@@ -256,7 +282,8 @@ export class MonitorRunner implements MonitorRecord {
     }
     const moving = decidingAddresses(monitor).filter(({ address }) => work.addresses.includes(address));
     const nics = this.ports.host.nics();
-    const unseen = work.steps.includes("addAddresses") && !moving.some(({ address }) => placeOf(nics, address));
+    const unseen = work.steps.includes("addAddresses") &&
+      !moving.some(({ address }) => placeOf(nics, address));
     if (unseen && !work.force && (await this.watcher.findSilent(monitor, moving, LAST_PROBE_MS)).size === 0) {
       await this.update({ takeover: { ...monitor.takeover, work: planUndo(monitor, work) } });
     }

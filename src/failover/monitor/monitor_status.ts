@@ -21,7 +21,9 @@ export const monitorStatusSchema = z.object({
   state: z.enum(MONITOR_STATES),
   problem: z.string().nullable().describe("What needs attention, and the way out"),
   failedOverAt: z.iso.datetime().nullable(),
-  sourceRuns: z.boolean().nullable().describe("Whether the source's sm shows signs of life; null if not watched"),
+  sourceRuns: z.boolean().nullable().describe(
+    "Whether the source's sm shows signs of life; null if not watched",
+  ),
   sourceInContact: z.boolean().describe("The source checks in, so it would hear of a failover"),
   addresses: z.array(z.object({
     address: z.string(),

@@ -55,7 +55,9 @@ export class Monitors {
 
   /** The monitor with this name, or the only one whose name is this with a port. */
   find(name: string): MonitorRunner | undefined {
-    const onHost = this.list().filter(({ current }) => current.name.replace(/^\[?(.*?)\]?:\d+$/, "$1") === name);
+    const onHost = this.list().filter(({ current }) =>
+      current.name.replace(/^\[?(.*?)\]?:\d+$/, "$1") === name
+    );
     return this.#runners.get(name) ?? (onHost.length === 1 ? onHost[0] : undefined);
   }
 
@@ -72,10 +74,16 @@ export class Monitors {
     return this.#turns.take(async () => {
       const { name } = monitor;
       if (this.#runners.has(name)) {
-        throw new SmError("conflict", `The monitor ${name} exists. Use MONITOR USE ${name}, or MONITOR DELETE it`);
+        throw new SmError(
+          "conflict",
+          `The monitor ${name} exists. Use MONITOR USE ${name}, or MONITOR DELETE it`,
+        );
       }
       if (this.#runners.size >= MONITORS_MAX) {
-        throw new SmError("tooLarge", `A target has ${MONITORS_MAX} monitors at most. MONITOR DELETE one first`);
+        throw new SmError(
+          "tooLarge",
+          `A target has ${MONITORS_MAX} monitors at most. MONITOR DELETE one first`,
+        );
       }
       await this.table.put(name, monitor);
       return this.#run(monitor);
@@ -88,7 +96,9 @@ export class Monitors {
       const runner = this.get(name);
       await runner.retire(async (monitor) => {
         refuseWhileFailedOver(monitor);
-        if (monitor.running) throw new SmError("conflict", `It is running. Use MONITOR STOP ${monitor.name} first`);
+        if (monitor.running) {
+          throw new SmError("conflict", `It is running. Use MONITOR STOP ${monitor.name} first`);
+        }
         await this.table.delete(monitor.name);
       });
       this.#runners.delete(runner.current.name);
@@ -157,7 +167,11 @@ export class Monitors {
 
   #sourceIds(monitor: Monitor, replicas: ReplicaStatus[] = this.ports.target.list()): string[] {
     return matchSources(monitor, [
-      ...replicas.map(({ source }) => ({ ...source, address: canonicalAddress(source.address) ?? "", reported: [] })),
+      ...replicas.map(({ source }) => ({
+        ...source,
+        address: canonicalAddress(source.address) ?? "",
+        reported: [],
+      })),
       ...[...this.sources.all.values()]
         .map((known) => ({ ...known, reported: known.report?.subnets.map(({ address }) => address) ?? [] })),
     ]);
@@ -175,7 +189,10 @@ export class Monitors {
   async #sourceRuns(monitor: Monitor): Promise<boolean> {
     const known = this.#known(monitor);
     if (known) return this.sources.heardWithin(known.id, this.ports.silenceMs());
-    return await this.ports.listens(monitor.source.resolved[0] ?? monitor.source.host, this.source(monitor).port);
+    return await this.ports.listens(
+      monitor.source.resolved[0] ?? monitor.source.host,
+      this.source(monitor).port,
+    );
   }
 
   #brief(sourceId: string): Briefing {

@@ -19,7 +19,10 @@ export async function checkFailover(
   const nics = ports.host.nics();
   const adding = moving.filter(({ address }) => mustAdd(monitor, address, nics));
   if (adding.length > 0 && !ports.host.privileged()) {
-    throw new SmError("needsRoot", "only root can add addresses: run sm serve as root, or set NOMOVEADDRESSES");
+    throw new SmError(
+      "needsRoot",
+      "only root can add addresses: run sm serve as root, or set NOMOVEADDRESSES",
+    );
   }
   const homeless = adding.find(({ nic }) => !nics.some(({ name }) => name === nic));
   if (homeless) {
@@ -33,7 +36,9 @@ export async function checkFailover(
     const error = unfit();
     if (error) throw error;
   }
-  if (monitor.witness) await checkWitness(ports, monitor, new Claims(ports.witness(monitor.witness), ports.holder), adding);
+  if (monitor.witness) {
+    await checkWitness(ports, monitor, new Claims(ports.witness(monitor.witness), ports.holder), adding);
+  }
 }
 
 async function checkWitness(

@@ -16,6 +16,12 @@ export interface SourceView {
   port: number;
 }
 
+/** What the target holds of a source, and what it has heard from it. */
+export interface SourceFacts {
+  replicas: ReplicaStatus[];
+  report: Report | null;
+}
+
 /** All that a monitor reads and does outside itself. */
 export interface MonitorPorts {
   host: Host;
@@ -32,8 +38,14 @@ export interface MonitorPorts {
   sourceRuns(monitor: Monitor): Promise<boolean>;
   witness(config: WitnessConfig): Witness;
   /** If the script is waited for, rejects when it fails or the signal fires. */
-  runScript(monitor: Monitor, type: ScriptType, wait: boolean, signal: AbortSignal): Promise<void>;
-  addShares(monitor: Monitor): Promise<void>;
+  runScript(
+    monitor: Monitor,
+    type: ScriptType,
+    wait: boolean,
+    signal: AbortSignal,
+    facts: SourceFacts,
+  ): Promise<void>;
+  addShares(monitor: Monitor, facts: SourceFacts): Promise<void>;
   removeShares(monitor: Monitor): Promise<void>;
 }
 
@@ -42,4 +54,9 @@ export interface MonitorRecord {
   readonly current: Monitor;
   /** Changes it durably. `current` follows only once the change is stored. */
   update(change: Partial<Monitor>): Promise<void>;
+}
+
+/** What is known of a monitor's source now. */
+export function factsOf(ports: MonitorPorts, monitor: Monitor): SourceFacts {
+  return { replicas: ports.replicas(monitor), report: ports.source(monitor).report };
 }

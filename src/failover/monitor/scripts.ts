@@ -17,8 +17,8 @@ export interface ScriptParts {
   events: Events;
   /** Where the scripts' output goes. */
   folder: string;
-  timeoutS(): number;
-  sourceName(monitor: Monitor): string;
+  timeoutS: number;
+  sourceName: string;
 }
 
 function environmentOf(monitor: Monitor, type: ScriptType, sourceName: string): Record<string, string> {
@@ -41,7 +41,11 @@ function environmentOf(monitor: Monitor, type: ScriptType, sourceName: string): 
   };
 }
 
-async function logFile(file: string, password: string | undefined, log: (line: string) => void): Promise<void> {
+async function logFile(
+  file: string,
+  password: string | undefined,
+  log: (line: string) => void,
+): Promise<void> {
   using output = await Deno.open(file);
   const bytes = new Uint8Array(OUTPUT_BYTES_MAX);
   const length = await output.read(bytes) ?? 0;
@@ -62,13 +66,13 @@ export async function runScript(
   wait: boolean,
   signal: AbortSignal,
 ): Promise<void> {
-  const { clock, events } = parts;
+  const { clock, events, timeoutS } = parts;
   const path = monitor.scripts[type]!;
   const label = `the ${type.toUpperCase()} script ${JSON.stringify(path)}`;
   const file = join(parts.folder, `${monitor.name}.${type}.log`);
   mkdirSync(parts.folder, { recursive: true, mode: 0o700 });
   const output = openSync(file, "w", 0o600);
-  const env = environmentOf(monitor, type, parts.sourceName(monitor));
+  const env = environmentOf(monitor, type, parts.sourceName);
   const ended = new AbortController();
   let failure: string | null = null;
   let pid: number | undefined;
@@ -76,7 +80,11 @@ export async function runScript(
     const child = spawn(path, [], { env, cwd: "/", detached: true, stdio: ["ignore", output, output] });
     pid = child.pid;
     child.on("error", (error) => ended.abort(failure = `cannot start (${messageOf(error)})`));
-    child.on("exit", (code, killer) => ended.abort(failure ??= code === 0 ? null : `ended with ${killer ?? `status ${code}`}`));
+    child.on(
+      "exit",
+      (code, killer) =>
+        ended.abort(failure ??= code === 0 ? null : `ended with ${killer ?? `status ${code}`}`),
+    );
     child.unref();
   } catch (error) {
     ended.abort(failure = `cannot start (${messageOf(error)})`);
@@ -84,7 +92,6 @@ export async function runScript(
     closeSync(output);
   }
   const follow = async (): Promise<void> => {
-    const timeoutS = parts.timeoutS();
     await sleep(clock, timeoutS * 1000, AbortSignal.any([signal, ended.signal]));
     signal.throwIfAborted();
     if (!ended.signal.aborted) {
@@ -99,6 +106,8 @@ export async function runScript(
   };
   if (wait) return await follow();
   follow().catch((error) => {
-    if (!signal.aborted) events.emit(FAILOVER_EVENTS.stepFailed, `Monitor ${monitor.name}: ${messageOf(error)}`);
+    if (!signal.aborted) {
+      events.emit(FAILOVER_EVENTS.stepFailed, `Monitor ${monitor.name}: ${messageOf(error)}`);
+    }
   });
 }

@@ -32,14 +32,20 @@ async function mappedPath(path: string, roots: Root[]): Promise<string> {
 
 async function reloadExports(): Promise<void> {
   const env = { PATH: `${Deno.env.get("PATH")}:/usr/sbin:/sbin` };
-  const command = new Deno.Command("exportfs", { args: ["-ra"], env, signal: AbortSignal.timeout(EXPORTFS_MS) });
+  const command = new Deno.Command("exportfs", {
+    args: ["-ra"],
+    env,
+    signal: AbortSignal.timeout(EXPORTFS_MS),
+  });
   let output: Deno.CommandOutput;
   try {
     output = await command.output();
   } catch (cause) {
     throw new SmError("io", "cannot run exportfs: MOVESHARES needs the NFS server on the target", { cause });
   }
-  if (!output.success) throw new SmError("io", `exportfs failed: ${new TextDecoder().decode(output.stderr).trim()}`);
+  if (!output.success) {
+    throw new SmError("io", `exportfs failed: ${new TextDecoder().decode(output.stderr).trim()}`);
+  }
 }
 
 /** Exports a source's shares at their mapped paths. Resolves to a line for each that had to be left out. */
@@ -56,9 +62,13 @@ export async function addShares(monitorName: string, exports: NfsExport[], roots
   if (mapped.length === 0) return [...skipped];
   const file = exportsFileOf(monitorName);
   await mkdir(EXPORTS_FOLDER, { recursive: true });
-  await writeFile(`${file}.new`, `# Written by sm at failover, and removed at failback.\n${formatExports(mapped)}`, {
-    flush: true,
-  });
+  await writeFile(
+    `${file}.new`,
+    `# Written by sm at failover, and removed at failback.\n${formatExports(mapped)}`,
+    {
+      flush: true,
+    },
+  );
   await rename(`${file}.new`, file);
   await reloadExports();
   return [...skipped];

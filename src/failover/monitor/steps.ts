@@ -3,8 +3,15 @@ import { FAILOVER_EVENTS } from "../events.ts";
 import type { Place } from "../host.ts";
 import { sleep, waitUntil } from "../waiting.ts";
 import { Claims } from "./claims.ts";
-import { type Monitor, type ScriptType, type Step, takenPlaces, type Takeover, type Work } from "./monitor.ts";
-import type { MonitorPorts } from "./ports.ts";
+import {
+  type Monitor,
+  type ScriptType,
+  type Step,
+  takenPlaces,
+  type Takeover,
+  type Work,
+} from "./monitor.ts";
+import { factsOf, type MonitorPorts } from "./ports.ts";
 import { unfitReplicas } from "./verdict.ts";
 
 /** How long a source that is still up is given to let go of its addresses, or to take them back. */
@@ -51,10 +58,13 @@ async function claim(context: StepContext): Promise<void> {
   if (monitor.witness) {
     const claims = new Claims(ports.witness(monitor.witness), ports.holder);
     try {
-      waitMs = Math.max(waitMs, await winClaims(context, claims, monitor.witness.leaseS * 1000));
+      waitMs = Math.max(waitMs, await winClaims(context, claims, monitor.witness.leaseSeconds * 1000));
     } catch (error) {
       if (!work.force || signal.aborted) throw error;
-      ports.events.emit(FAILOVER_EVENTS.stepSkipped, `Failover of ${monitor.name} is forced: ${messageOf(error)}`);
+      ports.events.emit(
+        FAILOVER_EVENTS.stepSkipped,
+        `Failover of ${monitor.name} is forced: ${messageOf(error)}`,
+      );
     }
   }
   await waitUntil(ports.clock, waitMs, signal, () => {
@@ -75,7 +85,7 @@ function script(type: ScriptType): (context: StepContext) => Promise<void> {
   return async ({ ports, monitor, signal }) => {
     const { failoverDelay, failbackDelay } = monitor.options;
     const wait = type === "prefailover" ? failoverDelay : type === "prefailback" ? failbackDelay : true;
-    if (monitor.scripts[type]) await ports.runScript(monitor, type, wait, signal);
+    if (monitor.scripts[type]) await ports.runScript(monitor, type, wait, signal, factsOf(ports, monitor));
   };
 }
 
@@ -87,7 +97,8 @@ export const STEPS: Record<Step, (context: StepContext) => void | Promise<void>>
   takeName({ ports, takeover: { names } }): void {
     if (names) ports.host.setName(names.source);
   },
-  addShares: ({ ports, monitor, takeover }) => takeover.shares ? ports.addShares(monitor) : undefined,
+  addShares: ({ ports, monitor, takeover }) =>
+    takeover.shares ? ports.addShares(monitor, factsOf(ports, monitor)) : undefined,
   addAddresses(context): void {
     for (const place of placesOf(context)) context.ports.host.putAddress(place);
   },

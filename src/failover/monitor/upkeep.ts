@@ -24,7 +24,10 @@ export class Upkeep {
     this.#trouble = new Alert(ports.events);
     this.#stopped = new Alert(ports.events);
     this.#loop = new Loop(ports.clock, () => this.#turn(), (error) => {
-      this.#trouble.raise(FAILOVER_EVENTS.monitorTrouble, `Monitor ${record.current.name}: ${messageOf(error)}`);
+      this.#trouble.raise(
+        FAILOVER_EVENTS.monitorTrouble,
+        `Monitor ${record.current.name}: ${messageOf(error)}`,
+      );
     });
   }
 
@@ -58,7 +61,9 @@ export class Upkeep {
     if (this.sourceRuns && this.#stopped.message) {
       this.ports.events.emit(FAILOVER_EVENTS.sourceRuns, `sm runs again on ${monitor.name}`);
     }
-    if (this.sourceRuns !== false || this.watcher.thatAre("answering").size === 0) return this.#stopped.clear();
+    if (this.sourceRuns !== false || this.watcher.thatAre("answering").size === 0) {
+      return this.#stopped.clear();
+    }
     if (this.#stopped.message) return;
     // The last probe may be old, and a machine that has died since is another matter.
     const addresses = decidingAddresses(monitor);

@@ -4,7 +4,15 @@ import type { ReplicaStatus } from "../../target/target_module.ts";
 import type { Report } from "../check_in.ts";
 import { placeOf } from "../host.ts";
 import { hostPrefix, inSubnet, isGlobal } from "../ip_address.ts";
-import { isMoved, type Monitor, type MonitoredAddress, type Step, type Takeover, type Work } from "./monitor.ts";
+import {
+  isMoved,
+  type Monitor,
+  type MonitoredAddress,
+  type Step,
+  type Takeover,
+  type Work,
+} from "./monitor.ts";
+import type { SourceFacts } from "./ports.ts";
 
 /** The name and shares come before the addresses, so that the first client finds them in place. */
 const FAILOVER_STEPS: Step[] = [
@@ -41,7 +49,9 @@ export function mustAdd(monitor: Monitor, address: string, nics: Nic[]): boolean
 
 /** Why the replicas are not fit to be served, or null. One that was fenced whole has the newest data. */
 export function unfitReplicas(replicas: ReplicaStatus[]): SmError | null {
-  const unfit = replicas.find((replica) => !replica.consistent && !(replica.restoreRequired && replica.complete));
+  const unfit = replicas.find((replica) =>
+    !replica.consistent && !(replica.restoreRequired && replica.complete)
+  );
   if (!unfit) return null;
   const cause = unfit.complete ? "it lacks changes that the source had made" : "its mirror has not ended";
   return new SmError(
@@ -58,11 +68,9 @@ export function isLeased(monitor: Monitor, report: Report | null, address: strin
 }
 
 /** What is known when a failover is planned. */
-export interface Facts {
+export interface Facts extends SourceFacts {
   nics: Nic[];
   hostName: string;
-  replicas: ReplicaStatus[];
-  report: Report | null;
   now: Date;
 }
 
@@ -101,7 +109,7 @@ export function planFailover(
 }
 
 /** The source's host name, as far as it is known. */
-export function sourceName(monitor: Monitor, facts: Pick<Facts, "replicas" | "report">): string {
+export function sourceName(monitor: Monitor, facts: SourceFacts): string {
   return facts.report?.hostName ?? facts.replicas[0]?.source.name ?? monitor.source.host;
 }
 

@@ -30,7 +30,11 @@ export class Watcher {
   }
 
   /** Probes addresses now, whatever their timing. Resolves to those that are silent. */
-  async findSilent(monitor: Monitor, addresses: MonitoredAddress[], waitMs = PROBE_WAIT_MS): Promise<Set<string>> {
+  async findSilent(
+    monitor: Monitor,
+    addresses: MonitoredAddress[],
+    waitMs = PROBE_WAIT_MS,
+  ): Promise<Set<string>> {
     const { port } = this.ports.source(monitor);
     const answers = await this.ports.host.probe(addresses.map((entry) => ({ ...entry, port })), waitMs);
     return new Set(addresses.filter((_, index) => !answers[index].answered).map(({ address }) => address));
@@ -40,7 +44,9 @@ export class Watcher {
   deafness(addresses: MonitoredAddress[]): SmError | null {
     const nics = this.ports.host.nics();
     const deaf = addresses.find(({ nic }) => !nics.some(({ name, running }) => name === nic && running));
-    return deaf ? new SmError("conflict", `the target's interface ${deaf.nic} is missing or has no link`) : null;
+    return deaf
+      ? new SmError("conflict", `the target's interface ${deaf.nic} is missing or has no link`)
+      : null;
   }
 
   /** Probes the addresses that are due. Resolves to whether there were any. */
@@ -52,8 +58,9 @@ export class Watcher {
     for (const entry of due) {
       const { address, silence } = entry;
       const before = silence.state;
-      if (silent.has(address) && (monitor.awaitingSource || this.deafness([entry]))) silence.excuse(startedMs);
-      else silence.record(!silent.has(address), startedMs);
+      if (silent.has(address) && (monitor.awaitingSource || this.deafness([entry]))) {
+        silence.excuse(startedMs);
+      } else silence.record(!silent.has(address), startedMs);
       if (before !== "failed" && silence.state === "failed") {
         const message = `${address} of ${monitor.name} has been silent for ${silence.timing.timeoutS} s`;
         this.ports.events.emit(FAILOVER_EVENTS.addressFailed, message);

@@ -19,21 +19,23 @@ export class AddressLease {
   constructor(
     private readonly ports: { witness: Witness; clock: Clock; holder: string },
     private readonly address: string,
-    private readonly leaseS: number,
+    private readonly leaseSeconds: number,
   ) {}
 
   /** Takes or renews the claim. Resolves to the time until which it is sure, or to who has it instead. */
   async renew(): Promise<{ untilMs: number } | { holder: string }> {
     const { witness, clock, holder } = this.ports;
     // Counted from before the request, so that a slow reply shortens our view and never the witness's.
-    const untilMs = clock.steady() + this.leaseS * 1000;
+    const untilMs = clock.steady() + this.leaseSeconds * 1000;
     if (this.#lease === null || !await witness.renewLease(this.#lease)) {
-      this.#lease = await witness.grantLease(this.leaseS);
+      this.#lease = await witness.grantLease(this.leaseSeconds);
     }
     const lease = this.#lease;
     const seen = await witness.read(this.address);
     if (seen && seen.holder !== holder) return { holder: seen.holder };
-    if (seen?.lease === lease || await witness.swap(this.address, seen, { holder, lease })) return { untilMs };
+    if (seen?.lease === lease || await witness.swap(this.address, seen, { holder, lease })) {
+      return { untilMs };
+    }
     throw new SmError("conflict", "the witness's record changed meanwhile");
   }
 

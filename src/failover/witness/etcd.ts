@@ -31,28 +31,14 @@ const rangeReply = z.object({
 
 const base64 = (text: string): string => Buffer.from(text).toString("base64");
 
-/** The URL of an etcd endpoint that was typed as `host`, `host:port` or a URL. Throws `badParameter`. */
-export function parseEndpoint(text: string): string {
-  const bare = text.trim();
-  const url = URL.parse(bare.includes("://") ? bare : `http://${bare}`);
-  if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
-    // The text is not repeated, as it may hold a password.
-    throw new SmError(
-      "badParameter",
-      "Give each witness endpoint as host:port, http://host:port or https://host:port, with no user or path",
-    );
-  }
-  return /:\d+\/?$/.test(bare) ? url.origin : `${url.origin}:2379`;
-}
-
 /** A witness on an etcd cluster (3.4 or later), through its JSON gateway. */
 export class EtcdWitness implements Witness {
   #preferred = 0;
 
   constructor(private readonly endpoints: string[], private readonly tls: () => WitnessTls) {}
 
-  async grantLease(leaseS: number): Promise<string> {
-    return (await this.#call("lease/grant", { TTL: leaseS }, grantReply)).ID;
+  async grantLease(leaseSeconds: number): Promise<string> {
+    return (await this.#call("lease/grant", { TTL: leaseSeconds }, grantReply)).ID;
   }
 
   async renewLease(lease: string): Promise<boolean> {
@@ -85,7 +71,9 @@ export class EtcdWitness implements Witness {
     for (let tried = 0; tried < this.endpoints.length; tried++) {
       const index = (first + tried) % this.endpoints.length;
       try {
-        const parsed = reply.safeParse(JSON.parse(await this.#post(`${this.endpoints[index]}/v3/${path}`, body)));
+        const parsed = reply.safeParse(
+          JSON.parse(await this.#post(`${this.endpoints[index]}/v3/${path}`, body)),
+        );
         if (!parsed.success) throw new Error("its reply is not that of a working etcd");
         this.#preferred = index;
         return parsed.data;
@@ -111,7 +99,10 @@ export class EtcdWitness implements Witness {
       response.setEncoding("utf8").on("error", reject).on("data", (chunk: string) => {
         text += chunk;
         if (text.length > REPLY_BYTES_MAX) reject(new Error("its reply is too long"));
-      }).on("end", () => response.statusCode === 200 ? resolve(text) : reject(new Error(`HTTP ${response.statusCode}`)));
+      }).on(
+        "end",
+        () => response.statusCode === 200 ? resolve(text) : reject(new Error(`HTTP ${response.statusCode}`)),
+      );
     }).end(JSON.stringify(body));
     try {
       return await promise;

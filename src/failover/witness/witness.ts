@@ -3,7 +3,7 @@ import { z } from "zod";
 /** Where a monitor's witness is, and how long its leases last. */
 export const witnessConfigSchema = z.object({
   endpoints: z.array(z.string().max(255)).min(1).max(7).describe("The client URLs of one etcd cluster"),
-  leaseS: z.number().int().min(5).max(600),
+  leaseSeconds: z.number().int().min(5).max(600),
 });
 
 /** Where a monitor's witness is, and how long its leases last. */
@@ -24,7 +24,7 @@ export interface SeenClaim extends Claim {
 
 /** A linearizable third party. Calls reject with `unreachable`, and may then still take effect later. */
 export interface Witness {
-  grantLease(leaseS: number): Promise<string>;
+  grantLease(leaseSeconds: number): Promise<string>;
   /** Restarts a lease's time. False if it has expired. */
   renewLease(lease: string): Promise<boolean>;
   read(address: string): Promise<SeenClaim | null>;
