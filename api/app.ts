@@ -4,6 +4,7 @@ import { allRoutes } from "../src/commands/command.ts";
 import { health, HEALTHY } from "../src/commands/server_routes.ts";
 import { FAMILIES } from "../src/commands/table.ts";
 import { messageOf, SmError } from "../src/errors/sm_error.ts";
+import { CHECK_IN_PATH } from "../src/failover/check_in.ts";
 import { SERVER_EVENTS } from "../src/server/events.ts";
 import type { Server } from "../src/server/server.ts";
 import { mountCommands } from "./command_routes.ts";
@@ -29,6 +30,12 @@ export function createApp(server: Server): Hono<ApiEnv> {
       return next();
     });
   }
+  // A source's token is looked up on this route alone. Anywhere else it is a wrong token.
+  app.post(CHECK_IN_PATH, (c, next) => {
+    const token = /^Bearer (\S+)$/.exec(c.req.header("authorization") ?? "")?.[1];
+    if (token !== undefined) c.set("sourceId", server.failover.monitors.sources.idOf(token));
+    return next();
+  });
   app.use(requireLogin(server.logins));
   app.use(bodyLimit({
     maxSize: BODY_BYTES_MAX,

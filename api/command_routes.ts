@@ -21,7 +21,13 @@ function admit(route: Route, server: Server, c: Context): Caller {
     );
   }
   const signal = AbortSignal.any([c.req.raw.signal, server.stopping]);
-  return { access, name: c.get("callerName"), address: c.get("address"), signal };
+  return {
+    access,
+    name: c.get("callerName"),
+    address: c.get("address"),
+    sourceId: c.get("sourceId"),
+    signal,
+  };
 }
 
 /** Gives the routes of the command table that need a login to an app whose middleware has set `access` and `address`. */

@@ -12,6 +12,8 @@ export interface ApiEnv {
     address: string;
     /** The caller, for the log. */
     callerName: string;
+    /** The source that is checking in. */
+    sourceId: string | undefined;
     /** The route takes a ticket in place of a login. */
     ticketWelcome: boolean | undefined;
   };
@@ -33,6 +35,8 @@ export function requireLogin(logins: Logins): MiddlewareHandler<ApiEnv> {
     }
     const caller = c.env.local
       ? { name: "the local socket", access: "full" as const }
+      : c.get("sourceId") !== undefined
+      ? { name: "a source", access: "full" as const }
       : await logins.check(c.req.header("authorization"), c.env.address, c.get("ticketWelcome"));
     c.set("access", caller.access);
     c.set("address", c.env.address);

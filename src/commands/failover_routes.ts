@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { canonicalMachine } from "../client/machine.ts";
+import { SmError } from "../errors/sm_error.ts";
 import { briefingSchema, CHECK_IN_PATH, checkInSchema } from "../failover/check_in.ts";
 import { linuxHost, numberNics } from "../failover/host.ts";
 import { monitorStatusSchema } from "../failover/monitor/monitor_status.ts";
@@ -96,6 +97,10 @@ export const checkIn = route({
   access: "full",
   request: checkInSchema,
   response: briefingSchema,
-  handle: (server, call, { signal }) =>
-    server.failover.monitors.checkIn(call, AbortSignal.any([signal, server.stopping])),
+  handle(server, call, { signal, sourceId }) {
+    if (sourceId === undefined) {
+      throw new SmError("accessDenied", "Only a source can check in, with the token that CONNECT left it");
+    }
+    return server.failover.monitors.checkIn(sourceId, call, signal);
+  },
 });

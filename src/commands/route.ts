@@ -8,6 +8,8 @@ export interface Caller {
   name: string;
   /** Where the request came from. The local socket counts as loopback. */
   address: string;
+  /** The server ID of a source that is checking in. Its token is good for no other route. */
+  sourceId?: string;
   /** Fires when the caller hangs up or the server stops. */
   signal: AbortSignal;
 }

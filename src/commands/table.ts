@@ -3,6 +3,8 @@ import type { Family } from "./command.ts";
 import { CONNECTION_COMMANDS } from "./connection_commands.ts";
 import { CONTROL_COMMANDS } from "./control_commands.ts";
 import { EMAIL_COMMANDS } from "./email_commands.ts";
+import { FAILOVER_COMMANDS } from "./failover_commands.ts";
+import { MONITOR_COMMANDS } from "./monitor_commands.ts";
 import { PAUSE_TARGET_COMMANDS } from "./pause_target_commands.ts";
 import { DOCTOR_ROUTES } from "./doctor_route.ts";
 import { REPSET_COMMANDS } from "./repset_commands.ts";
@@ -25,6 +27,8 @@ export const FAMILIES: Family[] = [
   TASK_COMMANDS,
   TRANSMISSION_COMMANDS,
   PAUSE_TARGET_COMMANDS,
+  MONITOR_COMMANDS,
+  FAILOVER_COMMANDS,
   EMAIL_COMMANDS,
   STATISTICS_COMMANDS,
   DOCTOR_ROUTES,

@@ -30,7 +30,6 @@ export type Report = z.infer<typeof reportSchema>;
 
 /** A source's regular call on its target. */
 export const checkInSchema = z.object({
-  secret: z.string().max(128).describe("Derived from a connection's secret, and good only for checking in"),
   report: reportSchema,
   seen: z.string().max(64).nullable().describe("The digest of the briefing that the source has"),
   waitMs: z.number().int().min(0).max(60_000).describe("How long the reply may wait for a newer briefing"),
@@ -64,7 +63,7 @@ export function digestOf(briefing: Briefing): string {
   return createHash("sha256").update(JSON.stringify(briefingSchema.parse(briefing))).digest("hex");
 }
 
-/** The secret for checking in. Both ends derive it from a connection's, which it does not reveal. */
+/** A bearer token good only for checking in. Both ends derive it from a connection's secret. */
 export function checkInSecret(grantSecret: string): string {
-  return createHmac("sha256", grantSecret).update("check-in").digest("hex");
+  return `smc_${createHmac("sha256", grantSecret).update("check-in").digest("hex")}`;
 }

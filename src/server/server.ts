@@ -3,6 +3,7 @@ import type { Tickets } from "../auth/tickets.ts";
 import type { Mailer } from "../email/mailer.ts";
 import type { EventLog } from "../events/event_log.ts";
 import type { Repsets } from "../repsets/repsets.ts";
+import type { Failover } from "../failover/failover.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
 import type { Statistics } from "../stats/statistics.ts";
@@ -44,6 +45,7 @@ export interface Server {
   readonly tasks: TaskRunner;
   readonly mailer: Mailer;
   readonly statistics: Statistics;
+  readonly failover: Failover;
   readonly startedAt: Date;
   /** Throws `sourceNotLoaded` while that module is unloaded. */
   readonly source: SourceModule;

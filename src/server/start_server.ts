@@ -9,6 +9,7 @@ import { showMachine } from "../client/machine.ts";
 import { openMailer } from "../email/mailer.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { EventLog } from "../events/event_log.ts";
+import { startFailover } from "../failover/failover.ts";
 import { Repsets } from "../repsets/repsets.ts";
 import { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
@@ -91,6 +92,22 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     queueUsage: () => ({ memoryBytes: 0, diskBytes: 0 }),
   });
   parts.defer(() => statistics.close());
+  const failover = await startFailover({
+    store,
+    settings,
+    events,
+    target: {
+      list: () => modules.loaded.target ? modules.get("target").list() : [],
+      fence: (ids) => modules.get("target").fence(ids),
+      unfence: (ids) => modules.get("target").unfence(ids),
+    },
+    targetLoaded: () => modules.loaded.target,
+    isConnected: (machine) =>
+      !modules.loaded.source || modules.get("source").list().some(({ target }) => target === machine),
+  });
+  parts.defer(() => failover.close());
+  // A script that a command is waiting for must not hold up the API's closing.
+  stopping.signal.addEventListener("abort", () => failover.monitors.interrupt());
 
   const server: Server = {
     store,
@@ -105,6 +122,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     tasks,
     mailer,
     statistics,
+    failover,
     startedAt: new Date(),
     get source(): SourceModule {
       return modules.get("source");

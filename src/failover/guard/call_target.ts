@@ -12,7 +12,7 @@ const SLACK_MS = 4000;
 /** Checks in with a target, which must show the certificate that it had at CONNECT. */
 export async function callTarget(
   { machine, certificatePem, secret }: Pairing,
-  call: Omit<CheckIn, "secret">,
+  call: CheckIn,
   signal: AbortSignal,
 ): Promise<Briefing> {
   const dial = dialTls(
@@ -22,13 +22,14 @@ export async function callTarget(
         ? Promise.resolve()
         : Promise.reject(new SmError("untrusted", `${machine} has another certificate now. CONNECT again`)),
   );
-  const reply = await new ApiClient(machine, dial).call({ method: "POST", path: CHECK_IN_PATH }, {
-    ...call,
-    secret,
-  }, {
-    signal,
-    timeoutMs: (call.seen === null ? 0 : call.waitMs) + SLACK_MS,
-  });
+  const reply = await new ApiClient(machine, dial, { token: secret }).call(
+    { method: "POST", path: CHECK_IN_PATH },
+    call,
+    {
+      signal,
+      timeoutMs: (call.seen === null ? 0 : call.waitMs) + SLACK_MS,
+    },
+  );
   const briefing = briefingSchema.safeParse(reply).data;
   if (briefing) return briefing;
   throw new SmError(

@@ -1,5 +1,4 @@
 import { hashSecret } from "../../auth/secret.ts";
-import { SmError } from "../../errors/sm_error.ts";
 import type { Table } from "../../store/store.ts";
 import type { Clock } from "../../time/clock.ts";
 import { type CheckIn, checkInSecret, type Report } from "../check_in.ts";
@@ -48,20 +47,20 @@ export class KnownSources {
     });
   }
 
-  /** Notes a check-in, and resolves to its source's ID. Throws `notLoggedIn` for an unknown secret. */
-  async record({ secret, report, waitMs }: CheckIn): Promise<string> {
+  /** The ID of the source that was given this secret, if any. */
+  idOf(secret: string): string | undefined {
     const hash = hashSecret(secret);
-    const id = [...this.all.values()].find(({ secretHashes }) => secretHashes.includes(hash))?.id;
-    if (id === undefined) {
-      throw new SmError("notLoggedIn", "The target does not know this source. CONNECT again");
-    }
+    return [...this.all.values()].find(({ secretHashes }) => secretHashes.includes(hash))?.id;
+  }
+
+  /** Notes a source's check-in. */
+  async record(id: string, { report, waitMs }: CheckIn): Promise<void> {
     await this.#turns.take(async () => {
       const known = this.all.get(id)!;
       if (JSON.stringify(known.report) !== JSON.stringify(report)) await this.#save({ ...known, report });
     });
     const atMs = this.clock.steady();
     this.#calls.set(id, { atMs, expectedByMs: atMs + waitMs + NEXT_CALL_MS });
-    return id;
   }
 
   /** Notes that a source's call is over, so that its next one is due. */

@@ -148,9 +148,14 @@ export class MonitorRunner implements MonitorRecord {
     });
   }
 
-  /** Stops without giving anything back. Work under way stays recorded for the next start. */
-  async close(): Promise<void> {
+  /** Ends any wait and refuses further commands. Work under way stays recorded for the next start. */
+  interrupt(): void {
     this.#closing.abort(new SmError("conflict", "The server is stopping; it takes this up when it starts"));
+  }
+
+  /** Stops without giving anything back. */
+  async close(): Promise<void> {
+    this.interrupt();
     await Promise.all([this.#loop.stop(), this.upkeep.stop(), this.#announcer.stop()]);
     await this.#turns.take(() => Promise.resolve());
   }

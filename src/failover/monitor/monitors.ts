@@ -124,9 +124,9 @@ export class Monitors {
   }
 
   /** Answers a source's check-in: at once if there is news for it, else when there is or its wait is over. */
-  async checkIn(call: CheckIn, signal: AbortSignal): Promise<Briefing> {
+  async checkIn(id: string, call: CheckIn, signal: AbortSignal): Promise<Briefing> {
     const { clock } = this.ports;
-    const id = await this.sources.record(call);
+    await this.sources.record(id, call);
     const endMs = clock.steady() + call.waitMs;
     try {
       // Neighbours may have learned the source's MAC again while it was back with the addresses.
@@ -140,6 +140,11 @@ export class Monitors {
     } finally {
       this.sources.endCall(id);
     }
+  }
+
+  /** Ends the waits of all work under way, as the server begins to stop. */
+  interrupt(): void {
+    for (const runner of this.list()) runner.interrupt();
   }
 
   /** Stops them all, and gives nothing back. */
