@@ -44,6 +44,33 @@ export const SUBCOMMANDS: Subcommand[] = [
     load: () => import("./dtcl.ts"),
   },
   {
+    name: "stat",
+    summary: "Show, save and convert statistics",
+    usage: ["[-server HOST [PORT]] [-i SECONDS] [OPTIONS]", "-f FILE [OPTIONS]"],
+    description: [
+      "It shows a server's counters once, or with -i until it is interrupted, or reads them from a .sts file. " +
+      "Several samples end with a summary from which to size a link. As in DTStat, long options also take one " +
+      "dash. Another server needs a token in SM_TOKEN.",
+    ],
+    options: [
+      { name: "interval", short: "i", value: "SECONDS", summary: "Sample at this interval" },
+      { name: "count", short: "n", value: "COUNT", summary: "End after this many samples" },
+      { name: "server", value: "HOST", summary: "Ask this server; a port may follow" },
+      { name: "fingerprint", value: "SHA256", summary: "The certificate that it must show" },
+      { name: "file", short: "f", value: "FILE", summary: "Read a .sts file" },
+      { name: "start", value: "DATE", summary: "Leave out earlier samples; hh:mm may follow" },
+      { name: "stop", value: "DATE", summary: "Leave out later samples; hh:mm may follow" },
+      { name: "IP", value: "ADDRESS", summary: "Show only what concerns this target or source" },
+      { name: "save", short: "t", value: "FILE", summary: "Add the samples to a .sts file" },
+      { name: "csv", short: "s", value: "FILE", summary: "Write them as CSV" },
+      { name: "st", value: "FILE", summary: "Write them as text" },
+      { name: "quiet", short: "p", summary: "Print nothing" },
+    ],
+    positionals: [0, 3],
+    singleDash: true,
+    load: () => import("./stat.ts"),
+  },
+  {
     name: "token",
     summary: "Create, list and revoke API tokens",
     usage: ["create NAME [--monitor]", "list", "revoke NAME"],
