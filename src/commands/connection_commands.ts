@@ -48,12 +48,13 @@ async function connect({ args, session, call, print, warn }: CommandContext): Pr
   }
   const typed = args.optionalText("target") ?? "TDU";
   const target = await session.targetAddress(typed);
-  const { id, warnings } = await call(routes.connect, {
+  const { id, warnings, statisticsFile } = await call(routes.connect, {
     repset: name,
     target,
     // The source refuses a set that was never saved, which is the first thing to put right.
     ...target === "TDU" || state === "new" ? {} : await ticketFor(session, typed),
     map: mapOf(args),
+    statisticsFile: args.optionalText("file"),
     mirror: args.flag("MIRROR"),
     replicate: args.flag("REPLICATE"),
     orphans: args.flag("ORPHANS"),
@@ -62,6 +63,7 @@ async function connect({ args, session, call, print, warn }: CommandContext): Pr
     force: args.has("FORCE"),
   });
   print(`Connection ID: ${id}`);
+  if (statisticsFile) print(`Statistics file: ${statisticsFile}`);
   for (const warning of warnings) warn(`Warning: ${warning}`);
   return id;
 }

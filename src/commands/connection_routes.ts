@@ -1,15 +1,13 @@
 import { z } from "zod";
-import { isLoopback, parseMachine } from "../client/machine.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { mapSchema, repsetNameSchema } from "../repsets/repset_schemas.ts";
-import type { Server } from "../server/server.ts";
 import { type ConnectionStatus, connectionStatusSchema } from "../source/connection_status.ts";
 import type { ConnectionControl } from "../source/source_module.ts";
 import { replicaStatusSchema } from "../target/target_module.ts";
 import { transmissionStatusSchema } from "../transmission/status.ts";
 import { route } from "./route.ts";
+import { canonicalTarget, connectionsTo, knownTarget, targetRequest } from "./target_names.ts";
 import { authorizeOn, targetAccessSchema } from "./target_trust.ts";
-import { canonicalTarget, targetRequest } from "./transmission_routes.ts";
 
 /** Names one connection. */
 export const connectionRequest = z.object({
@@ -20,16 +18,6 @@ const statusList = z.array(connectionStatusSchema);
 
 function statusesOf(connections: ConnectionControl[]): Promise<ConnectionStatus[]> {
   return Promise.all(connections.map((connection) => connection.status()));
-}
-
-function connectionsTo(server: Server, typed: string): ConnectionControl[] {
-  const place = (name: string): string => {
-    if (name === "TDU") return name;
-    const { host, port } = parseMachine(name);
-    return isLoopback(host) && !/^127\.(?!0\.0\.1$)/.test(host) ? `localhost:${port}` : name;
-  };
-  const wanted = place(canonicalTarget(typed));
-  return server.source.list().filter(({ target }) => place(target) === wanted);
 }
 
 /** CONNECT. */
@@ -45,6 +33,8 @@ export const connect = route({
     target: z.string().max(300).describe("host[:port] of the target's API, as the source reaches it, or TDU"),
     ...targetAccessSchema.shape,
     map: mapSchema.optional().describe("Where the set's paths go. Only the TDU needs none"),
+    statisticsFile: z.string().min(1).max(4096).optional()
+      .describe("For the TDU; relative to LogDir, and by default statistic.sts"),
     mirror: z.boolean().default(true),
     replicate: z.boolean().default(true),
     orphans: z.boolean().default(false),
@@ -54,9 +44,14 @@ export const connect = route({
     clearRestoreRequired: z.boolean().default(false),
     force: z.boolean().default(false).describe("A mass delete of orphans is meant"),
   }),
-  response: connectionStatusSchema,
+  response: connectionStatusSchema.extend({
+    statisticsFile: z.string().optional().describe("Where the TDU's statistics go"),
+  }),
   status: 201,
-  async handle(server, { repset: name, target: typed, credentials, fingerprint, map, ...options }) {
+  async handle(
+    server,
+    { repset: name, target: typed, credentials, fingerprint, map, statisticsFile, ...options },
+  ) {
     const machine = canonicalTarget(typed);
     if (map === undefined && machine !== "TDU") {
       throw new SmError(
@@ -67,16 +62,25 @@ export const connect = route({
     const target = machine === "TDU"
       ? "tdu"
       : { machine, authorize: authorizeOn(server, machine, { credentials, fingerprint }) };
-    const connection = await server.repsets.useSaved(name, (repset) => {
+    if (statisticsFile !== undefined && target !== "tdu") {
+      throw new SmError(
+        "badParameter",
+        "Only the TDU takes a statisticsFile. For a real target, use STATSLOG",
+      );
+    }
+    let path: string | undefined;
+    const connection = await server.repsets.useSaved(name, async (repset) => {
       if (!repset.rules.some(({ include }) => include)) {
         throw new SmError(
           "conflict",
           `The saved set "${name}" includes nothing. Use REPSET RULE ADD, then REPSET SAVE`,
         );
       }
+      if (target === "tdu") path = await server.statistics.tdu.prepare(statisticsFile);
       return server.source.connect({ repset, target, map: map ?? { kind: "exact" }, ...options });
     });
-    return connection.status();
+    if (path !== undefined) await server.statistics.tdu.record(connection.id, path);
+    return { ...await connection.status(), statisticsFile: path };
   },
 });
 
@@ -174,7 +178,7 @@ export const getTransmission = route({
   response: transmissionStatusSchema.extend({ connections: statusList }),
   async handle(server, { target }) {
     const connections = await statusesOf(connectionsTo(server, target));
-    return { ...server.transmissions.status(connections[0]?.target ?? canonicalTarget(target)), connections };
+    return { ...server.transmissions.status(knownTarget(server, target)), connections };
   },
 });
 
@@ -186,7 +190,10 @@ export const disconnect = route({
   access: "full",
   module: "source",
   request: connectionRequest,
-  handle: (server, { id }) => server.source.disconnect(id),
+  async handle(server, { id }) {
+    await server.statistics.tdu.flush(id);
+    await server.source.disconnect(id);
+  },
 });
 
 /** What a target holds. */

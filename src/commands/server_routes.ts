@@ -30,6 +30,7 @@ export const getServer = route({
   access: "monitor",
   response: z.object({
     access: accessSchema,
+    id: z.string().describe("Its lasting, random ID"),
     name: z.string().describe("The host name"),
     version: z.string(),
     host: z.string().describe("The address that it listens on"),
@@ -38,8 +39,9 @@ export const getServer = route({
     startedAt: z.iso.datetime(),
     modules: modulesSchema,
   }),
-  handle: ({ address, certificate, startedAt, loaded }, _, { access }) => ({
+  handle: ({ store, address, certificate, startedAt, loaded }, _, { access }) => ({
     access,
+    id: store.serverId,
     name: hostname(),
     version: VERSION,
     host: address.host,

@@ -6,8 +6,8 @@ import { sampleSchema } from "../stats/sample.ts";
 import { type LogStatus, logStatusSchema } from "../stats/stats_log.ts";
 import { columns } from "../text/layout.ts";
 import type { Family } from "./command.ts";
+import { between, SECONDS_MAX } from "./ranges.ts";
 import { route } from "./route.ts";
-import { between, SECONDS_MAX } from "./transmission_routes.ts";
 
 /** What `sm stat` reads. */
 export const getStatistics = route({

@@ -5,9 +5,9 @@ import { checkTask, TARGET_POINTS, tasksAreOff } from "../tasks/preflight.ts";
 import { type Task, taskSchema } from "../tasks/task.ts";
 import type { Arguments } from "./arguments.ts";
 import type { CommandContext, Family } from "./command.ts";
+import { between, SECONDS_MAX } from "./ranges.ts";
 import { route } from "./route.ts";
-import { chosenTarget } from "./transmission_commands.ts";
-import { between, canonicalTarget, SECONDS_MAX, targetRequest } from "./transmission_routes.ts";
+import { knownTarget, targetRequest } from "./target_names.ts";
 
 /** A task is in order with one connection's data only, so among several the choice is never a guess. */
 function chooseConnection(all: ConnectionControl[], target: string, id?: number, repset?: string) {
@@ -52,9 +52,10 @@ const queueTask = route({
     problem: z.string().nullable().describe("How ONQUEUE failed. The task is queued all the same"),
   }),
   status: 202,
-  async handle({ source, settings, tasks }, { target, connection: id, repset, timeoutSeconds, ...rest }) {
+  async handle(server, { target, connection: id, repset, timeoutSeconds, ...rest }) {
+    const { source, settings, tasks } = server;
     const task = { ...rest, timeoutMs: timeoutSeconds && timeoutSeconds * 1000 };
-    const connection = chooseConnection(source.list(), canonicalTarget(target), id, repset);
+    const connection = chooseConnection(source.list(), knownTarget(server, target), id, repset);
     checkTask(task, settings.get("EnableTaskCmdProcessing") === 1);
     if (connection.target === "TDU" && TARGET_POINTS.some((point) => task[point])) {
       throw new SmError("badParameter", "The TDU runs no programs. Leave out ONRECEIVE and ONEXECUTE");
@@ -73,7 +74,7 @@ const ASK_TARGET_MS = 3000;
 
 /** Asks the target whether it runs tasks. If it cannot be asked, the task waits in the queue and it decides later. */
 async function checkTarget({ args, session, signal }: CommandContext): Promise<void> {
-  const target = session.targetOr(args.optionalText("target"));
+  const target = args.text("target");
   const setting = { method: "GET", path: "/v1/settings/EnableTaskCmdProcessing" };
   const reply = await session.remote(target).call(setting, {}, { signal, timeoutMs: ASK_TARGET_MS })
     .catch(() => signal.throwIfAborted());
@@ -98,7 +99,7 @@ export const TASK_COMMANDS: Family = {
     async run(context): Promise<void> {
       const { args, call, session, warn } = context;
       const request = {
-        target: await chosenTarget(context),
+        target: await session.targetAddress(args.text("target")),
         job: args.text("job"),
         onQueue: program(args, "ONQUEUE"),
         onTransmit: program(args, "ONTRANSMIT"),

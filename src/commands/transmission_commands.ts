@@ -1,14 +1,9 @@
 import type { z } from "zod";
 import { describeLimit, describeSchedule } from "../transmission/status.ts";
 import type { Arguments } from "./arguments.ts";
-import type { Command, CommandContext, Family } from "./command.ts";
+import type { Command, Family } from "./command.ts";
 import type { Route } from "./route.ts";
 import * as routes from "./transmission_routes.ts";
-
-/** The `<target>` argument, else the current target, by the name that the source knows it by. */
-export function chosenTarget({ args, session }: CommandContext): Promise<string> {
-  return session.targetAddress(args.optionalText("target"));
-}
 
 const STATES = {
   sending: "sending",
@@ -34,11 +29,11 @@ function command<Request extends z.ZodObject>(
   return {
     ...declaration,
     on: "source",
-    async run(context): Promise<void> {
-      const request = { ...fields?.(context.args), target: await chosenTarget(context) };
-      const reply = await context.call(declaration.route, request as z.input<Request>);
+    async run({ args, call, print, session }): Promise<void> {
+      const request = { ...fields?.(args), target: await session.targetAddress(args.optionalText("target")) };
+      const reply = await call(declaration.route, request as z.input<Request>);
       const unused = reply.connections.length === 0 ? " (no connection goes to that name yet)" : "";
-      context.print(SHOW[shows](reply) + unused);
+      print(SHOW[shows](reply) + unused);
     },
   };
 }

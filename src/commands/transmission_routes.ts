@@ -1,30 +1,12 @@
 import { z } from "zod";
-import { canonicalMachine } from "../client/machine.ts";
 import type { Server } from "../server/server.ts";
 import { transmissionStatusSchema } from "../transmission/status.ts";
 import type { Transmissions } from "../transmission/transmissions.ts";
 import { parseMoment } from "./moment.ts";
+import { between, SECONDS_MAX } from "./ranges.ts";
 import { type Route, route } from "./route.ts";
+import { knownTarget, targetRequest } from "./target_names.ts";
 import { showValue, toTime } from "./value.ts";
-
-/** Names the target of a source's connections. */
-export const targetRequest = z.object({
-  target: z.string().max(300).describe("host:port as given to CONNECT, or TDU"),
-});
-
-/** A target's name as connections hold it. */
-export function canonicalTarget(target: string): string {
-  return target.toUpperCase() === "TDU" ? "TDU" : canonicalMachine(target);
-}
-
-/** A whole number whose error names its range. */
-export function between(least: number, most: number, unit: string): z.ZodNumber {
-  const error = `use a whole number of ${unit} from ${least} to ${most}`;
-  return z.number({ error }).int({ error }).min(least, { error }).max(most, { error });
-}
-
-/** The longest interval or duration: a leap year. */
-export const SECONDS_MAX = 366 * 86_400;
 
 const seconds = between(1, SECONDS_MAX, "seconds");
 const bytes = between(1, Number.MAX_SAFE_INTEGER, "bytes");
@@ -57,7 +39,7 @@ function change<Request extends z.ZodObject & z.ZodType<{ target: string }>>(
     request,
     response: reply,
     async handle(server, fields) {
-      const target = canonicalTarget(fields.target);
+      const target = knownTarget(server, fields.target);
       await act(server.transmissions, target, fields);
       return view(server, target);
     },

@@ -44,11 +44,6 @@ export class TduRecorder {
     await this.#begin(id, recording);
   }
 
-  /** The file of a connection that is being recorded. */
-  fileOf(id: number): string | undefined {
-    return this.#recordings.get(id)?.path;
-  }
-
   /** Writes a connection's counters now, as just before it ends. It passes over one that is not recorded. */
   flush(id: number): Promise<void> {
     return this.#sample(id, true);
