@@ -4,6 +4,7 @@ import { columns } from "../text/layout.ts";
 import type { Arguments } from "./arguments.ts";
 import type { CommandContext, Family } from "./command.ts";
 import * as routes from "./connection_routes.ts";
+import { monitorConnected } from "./monitor_choice.ts";
 import { getRepset } from "./repset_routes.ts";
 import { grantReplica, ticketFor } from "./target_trust.ts";
 
@@ -41,7 +42,8 @@ function mapOf(args: Arguments): PathMap {
   return pairs.length > 0 ? { kind: "paths", pairs } : { kind: "exact" };
 }
 
-async function connect({ args, session, call, print, warn }: CommandContext): Promise<number> {
+async function connect(context: CommandContext): Promise<number> {
+  const { args, session, call, print, warn } = context;
   const { name, state } = await call(getRepset, { name: args.text("repset") });
   if (state === "edited") {
     warn(`The set "${name}" has unsaved edits, which take effect only with REPSET SAVE`);
@@ -65,6 +67,10 @@ async function connect({ args, session, call, print, warn }: CommandContext): Pr
   print(`Connection ID: ${id}`);
   if (statisticsFile) print(`Statistics file: ${statisticsFile}`);
   for (const warning of warnings) warn(`Warning: ${warning}`);
+  if (args.flag("MONITOR")) {
+    if (target === "TDU") warn("Warning: the TDU cannot take over, so no monitor is started");
+    else await monitorConnected(context, typed);
+  }
   return id;
 }
 

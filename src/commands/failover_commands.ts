@@ -1,7 +1,7 @@
 import { columns } from "../text/layout.ts";
 import type { Family } from "./command.ts";
 import * as routes from "./failover_routes.ts";
-import { chosenMonitor } from "./monitor_commands.ts";
+import { chosenMonitor } from "./monitor_choice.ts";
 
 /** The commands that move a source's identity, and those by which a source sees its monitors. */
 export const FAILOVER_COMMANDS: Family = {
@@ -29,7 +29,7 @@ export const FAILOVER_COMMANDS: Family = {
     on: "target",
     route: routes.failover,
     async run(context) {
-      const request = { ...chosenMonitor(context), force: context.args.has("FORCE") };
+      const request = { ...await chosenMonitor(context), force: context.args.has("FORCE") };
       const { name, changed, warnings } = await context.call(routes.failover, request);
       warnings.forEach((line) => context.warn(line));
       context.print(changed ? `${name} is failed over` : `${name} is already failed over`);
@@ -41,7 +41,7 @@ export const FAILOVER_COMMANDS: Family = {
     on: "target",
     route: routes.failback,
     async run(context) {
-      const request = { ...chosenMonitor(context), remonitor: context.args.flag("REMONITOR") };
+      const request = { ...await chosenMonitor(context), remonitor: context.args.flag("REMONITOR") };
       const { name, changed, warnings } = await context.call(routes.failback, request);
       warnings.forEach((line) => context.warn(line));
       context.print(changed ? `${name} is failed back` : `${name} is not failed over`);

@@ -1,34 +1,12 @@
-import { isLoopback, parseMachine } from "../client/machine.ts";
-import { SmError } from "../errors/sm_error.ts";
 import { SCRIPT_TYPES, type ScriptType } from "../failover/monitor/monitor.ts";
 import type { CommandContext, Family } from "./command.ts";
+import { chosenMonitor, monitorFor } from "./monitor_choice.ts";
 import { OPTION_WORDS, showMonitor, showMonitors } from "./monitor_display.ts";
 import * as routes from "./monitor_routes.ts";
 
 const NO_DIRECTORY = "sm itself updates no directory: FOHOSTNAME, FBHOSTNAME and the account are only " +
   "handed to the monitor's scripts";
 const SCRIPT_TYPE = `(${SCRIPT_TYPES.join("|").toUpperCase()})`;
-
-/** The monitor that a command names, else the current one. A missing target is the first thing to report. */
-export function chosenMonitor({ args, session }: CommandContext): { name: string } {
-  session.targetOr(args.optionalText("target"));
-  const name = args.optionalText("monitor") ?? session.monitor;
-  if (name !== undefined) return { name };
-  throw new SmError(
-    "badParameter",
-    "No monitor is chosen. Use MONITOR USE <monitor> or MONITOR CREATE <source>",
-  );
-}
-
-/** What a target needs to make a monitor for a source. This client's `localhost` is not the target's. */
-export async function monitorFor(
-  { session, signal }: CommandContext,
-  source: string,
-  target: string,
-): Promise<{ name: string; machine?: string }> {
-  if (!isLoopback(parseMachine(source).host)) return { name: source };
-  return { name: source, machine: await (await session.machines()).addressFrom(target, source, signal) };
-}
 
 function scriptType({ args }: CommandContext): ScriptType {
   return SCRIPT_TYPES.find((type) => args.has(type.toUpperCase()))!;
@@ -59,7 +37,7 @@ export const MONITOR_COMMANDS: Family = {
     on: "target",
     route: routes.getMonitor,
     async run(context) {
-      context.session.monitor = (await context.call(routes.getMonitor, chosenMonitor(context))).name;
+      context.session.monitor = (await context.call(routes.getMonitor, await chosenMonitor(context))).name;
     },
   }, {
     syntax: "MONITOR DISPLAY [monitor]†",
@@ -67,7 +45,7 @@ export const MONITOR_COMMANDS: Family = {
     on: "target",
     route: routes.getMonitor,
     async run(context) {
-      context.print(...showMonitor(await context.call(routes.getMonitor, chosenMonitor(context))));
+      context.print(...showMonitor(await context.call(routes.getMonitor, await chosenMonitor(context))));
     },
   }, {
     syntax: "MONITOR LIST",
@@ -103,7 +81,7 @@ export const MONITOR_COMMANDS: Family = {
     route: routes.deleteMonitor,
     async run(context) {
       const { call, session } = context;
-      const { name } = await call(routes.getMonitor, chosenMonitor(context));
+      const { name } = await call(routes.getMonitor, await chosenMonitor(context));
       await call(routes.deleteMonitor, { name });
       if (session.monitor === name) session.monitor = undefined;
     },
@@ -118,7 +96,7 @@ export const MONITOR_COMMANDS: Family = {
     async run(context) {
       const { args, call } = context;
       await call(routes.putAddress, {
-        ...chosenMonitor(context),
+        ...await chosenMonitor(context),
         address: args.text("ip"),
         nic: args.text("number|name"),
         test: !args.has("NOTEST"),
@@ -133,7 +111,7 @@ export const MONITOR_COMMANDS: Family = {
     route: routes.removeAddress,
     async run(context) {
       await context.call(routes.removeAddress, {
-        ...chosenMonitor(context),
+        ...await chosenMonitor(context),
         address: context.args.text("ip"),
       });
     },
@@ -153,7 +131,10 @@ export const MONITOR_COMMANDS: Family = {
       const change = Object.fromEntries(
         Object.entries(OPTION_WORDS).map(([option, words]) => [option, args.flag(...words)]),
       );
-      const { options, shareFile } = await call(routes.setOptions, { ...change, ...chosenMonitor(context) });
+      const { options, shareFile } = await call(routes.setOptions, {
+        ...change,
+        ...await chosenMonitor(context),
+      });
       if (change.failoverHostName || change.failbackHostName) warn(NO_DIRECTORY);
       if (change.useShareFile) warn(`With MOVESHARES, the shares are read from ${shareFile} on the target`);
       if (change.moveName && !options.replace) {
@@ -169,7 +150,7 @@ export const MONITOR_COMMANDS: Family = {
     route: routes.putScript,
     async run(context) {
       const request = {
-        ...chosenMonitor(context),
+        ...await chosenMonitor(context),
         type: scriptType(context),
         path: context.args.text("path"),
       };
@@ -182,7 +163,7 @@ export const MONITOR_COMMANDS: Family = {
     on: "target",
     route: routes.removeScript,
     async run(context) {
-      await context.call(routes.removeScript, { ...chosenMonitor(context), type: scriptType(context) });
+      await context.call(routes.removeScript, { ...await chosenMonitor(context), type: scriptType(context) });
     },
   }, {
     syntax: "MONITOR ACCOUNT ADD <user> <password> [monitor]",
@@ -192,7 +173,7 @@ export const MONITOR_COMMANDS: Family = {
     async run(context) {
       const { args, call, warn } = context;
       await call(routes.putAccount, {
-        ...chosenMonitor(context),
+        ...await chosenMonitor(context),
         user: args.text("user"),
         password: args.text("password"),
       });
@@ -203,7 +184,7 @@ export const MONITOR_COMMANDS: Family = {
     help: "Removes a monitor's directory account.",
     on: "target",
     route: routes.removeAccount,
-    run: async (context) => void await context.call(routes.removeAccount, chosenMonitor(context)),
+    run: async (context) => void await context.call(routes.removeAccount, await chosenMonitor(context)),
   }, {
     syntax: "MONITOR ACCOUNT DISPLAY [monitor]†",
     help: "Shows the user of a monitor's directory account.",
@@ -211,7 +192,7 @@ export const MONITOR_COMMANDS: Family = {
     route: routes.getAccount,
     async run(context) {
       context.print(
-        `Account: ${(await context.call(routes.getAccount, chosenMonitor(context))).user ?? "none"}`,
+        `Account: ${(await context.call(routes.getAccount, await chosenMonitor(context))).user ?? "none"}`,
       );
     },
   }, {
@@ -226,7 +207,7 @@ export const MONITOR_COMMANDS: Family = {
       const { args, call } = context;
       const endpoints = args.text("endpoints").split(/[,\s]+/).filter(Boolean);
       await call(routes.putWitness, {
-        ...chosenMonitor(context),
+        ...await chosenMonitor(context),
         endpoints,
         leaseSeconds: args.optionalInteger("s"),
       });
@@ -236,14 +217,14 @@ export const MONITOR_COMMANDS: Family = {
     help: "Does without a witness. The source holds its addresses for good again.",
     on: "target",
     route: routes.removeWitness,
-    run: async (context) => void await context.call(routes.removeWitness, chosenMonitor(context)),
+    run: async (context) => void await context.call(routes.removeWitness, await chosenMonitor(context)),
   }, {
     syntax: "MONITOR START [monitor] [ON <target>]",
     help: "Starts probing. The monitor also runs after the target has restarted.",
     on: "target",
     route: routes.startMonitor,
     async run(context) {
-      const { name, repsets } = await context.call(routes.startMonitor, chosenMonitor(context));
+      const { name, repsets } = await context.call(routes.startMonitor, await chosenMonitor(context));
       if (repsets.length === 0) {
         context.warn(`The target holds no replica of ${name} yet. Use CONNECT on the source`);
       }
@@ -253,6 +234,6 @@ export const MONITOR_COMMANDS: Family = {
     help: "Stops probing, and frees the source from the witness. What has been failed over stays so.",
     on: "target",
     route: routes.stopMonitor,
-    run: async (context) => void await context.call(routes.stopMonitor, chosenMonitor(context)),
+    run: async (context) => void await context.call(routes.stopMonitor, await chosenMonitor(context)),
   }],
 };

@@ -49,7 +49,11 @@ export const grantReplica = route({
   request: grantRequestSchema,
   response: grantSchema,
   status: 201,
-  handle: (server, request, { address }) => server.target.grant(request, address),
+  async handle(server, request, { address }) {
+    const grant = await server.target.grant(request, address);
+    await server.failover.monitors.sources.enrol(request.source, address, grant.secret);
+    return grant;
+  },
 });
 
 function trustOf(server: Server, { credentials, fingerprint }: TargetAccess): Trust {
@@ -79,7 +83,9 @@ export function authorizeOn(server: Server, machine: string, access: TargetAcces
     const client = new ApiClient(canonicalMachine(machine), dial, credentials);
     try {
       const grant = grantSchema.parse(await client.call(grantReplica, request, { signal: server.stopping }));
-      return { ...grant, certificatePem: client.certificate!.pem };
+      const trusted = { ...grant, certificatePem: client.certificate!.pem };
+      await server.failover.guard.pair(client.name, trusted);
+      return trusted;
     } catch (error) {
       if (
         !(error instanceof SmError) || !["notLoggedIn", "accessDenied"].includes(error.kind) ||

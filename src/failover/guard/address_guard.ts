@@ -132,7 +132,7 @@ export class AddressGuard {
     else {
       await stopped;
       if (custody.kept.has(address) && !(duty && custody.isBound(address, duty))) {
-        await custody.giveBack(address);
+        await custody.giveBack(address, watchedIn(this.briefings()).includes(address));
       }
     }
     if (lease) {

@@ -22,6 +22,8 @@ export interface KeptAddress extends Place {
   routes: string;
   /** The witness without whose lease it may not be held. */
   witness: WitnessConfig | null;
+  /** It has been leased, so the boot scripts may leave it to `sm` to add. */
+  managed: boolean;
 }
 
 /** Whether two witnesses are the same, with the same lease. */
@@ -58,7 +60,7 @@ export class Custody {
   async bind(address: string, witness: WitnessConfig): Promise<void> {
     const place = this.#survey(address) ?? this.kept.get(address);
     if (!place) throw new SmError("notFound", "this machine does not have it");
-    await this.#save({ ...place, witness });
+    await this.#save({ ...place, witness, managed: true });
   }
 
   /** Removes an address, if the machine has it. */
@@ -66,7 +68,7 @@ export class Custody {
     const place = this.#survey(address);
     if (!place) return;
     try {
-      if (!this.kept.has(address)) await this.#save({ ...place, witness: null });
+      if (!this.kept.has(address)) await this.#save({ ...place, witness: null, managed: false });
     } finally {
       // Two owners are worse than an address that must be put back by hand.
       this.ports.host.removeAddress(address);
@@ -91,9 +93,13 @@ export class Custody {
     }
   }
 
-  /** Puts an address back for good, and lets go of it. */
-  async giveBack(address: string): Promise<void> {
+  /** Puts an address back for good. A managed one is remembered for as long as it is `watched`. */
+  async giveBack(address: string, watched: boolean): Promise<void> {
     this.hold(address);
+    const kept = this.kept.get(address)!;
+    if (kept.managed && watched) {
+      return kept.witness ? await this.#save({ ...kept, witness: null }) : undefined;
+    }
     await this.table.delete(address);
     this.kept.delete(address);
   }
@@ -103,7 +109,7 @@ export class Custody {
     return this.#announcer.stop();
   }
 
-  #survey(address: string): Omit<KeptAddress, "witness"> | undefined {
+  #survey(address: string): Omit<KeptAddress, "witness" | "managed"> | undefined {
     const place = placeOf(this.ports.host.nics(), address);
     return place &&
       { address, prefix: place.prefix, nic: place.nic, routes: this.ports.host.saveRoutes(place.nic) };

@@ -128,7 +128,9 @@ export function setWitness(witness: WitnessConfig | null): Edit {
   return (monitor) => {
     refuseWhileFailedOver(monitor);
     refuseIdleWitness(witness, monitor.options);
-    return { witness, ...newTerm() };
+    // The old witness may have cost the source its addresses, and it needs a moment to put them back.
+    const awaitingSource = monitor.awaitingSource || (monitor.running && monitor.witness !== null);
+    return { witness, awaitingSource, ...newTerm() };
   };
 }
 

@@ -96,7 +96,7 @@ export interface Monitor {
   /** Changes with what the source must lease, so that an old promise of the source's counts for nothing. */
   term: string;
   running: boolean;
-  /** After a failback, silence is no failure until the source has answered. */
+  /** After a failback or a change of witness, silence is no failure until the source has answered. */
   awaitingSource: boolean;
   takeover: Takeover | null;
 }

@@ -186,11 +186,12 @@ export class MonitorRunner implements MonitorRecord {
     if (answering && this.#monitor.awaitingSource) await this.update({ awaitingSource: false });
     const monitor = this.#monitor;
     const moving = addressesToMove(monitor, this.watcher.thatAre("failed"));
-    if (moving.length === 0) {
+    if (moving.length === 0 || monitor.awaitingSource) {
       this.#gaveUp = false;
       return this.alarm.clear();
     }
     if (this.#gaveUp) return;
+    if (this.ports.source(monitor).inContact && this.upkeep.witnessJustBack()) return;
     if (monitor.options.intervention) {
       const message =
         `${monitor.name} has failed. To have this machine take over, run FAILOVER ${monitor.name}`;

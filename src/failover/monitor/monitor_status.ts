@@ -68,7 +68,7 @@ export function statusOf(
     upkeep.problem,
     inContact && report?.problem && `The source says: ${report.problem}`,
     state === "monitoring" && monitor.awaitingSource && probed.length > 0 &&
-    "The source has not answered since the failback; it is watched once it has",
+    "The source has not taken its addresses back yet; it is watched once it answers",
   ];
   return {
     name: monitor.name,

@@ -12,6 +12,7 @@ const UPKEEP_MS = 2000;
 export class Upkeep {
   /** Null while it is not watched. */
   sourceRuns: boolean | null = null;
+  #witnessDownMs = -Infinity;
   readonly #trouble: Alert;
   readonly #stopped: Alert;
   readonly #loop: Loop;
@@ -36,6 +37,12 @@ export class Upkeep {
     return this.#trouble.message ?? this.#stopped.message;
   }
 
+  /** Whether the witness failed so lately that a healthy source may not have its lease back yet. */
+  witnessJustBack(): boolean {
+    const leaseMs = (this.record.current.witness?.leaseSeconds ?? 0) * 1000;
+    return this.ports.clock.steady() - this.#witnessDownMs < leaseMs + UPKEEP_MS;
+  }
+
   /** Checks again now. */
   wake(): void {
     this.#loop.wake();
@@ -49,7 +56,12 @@ export class Upkeep {
   async #turn(): Promise<number> {
     await this.#checkSource();
     const { witness, running } = this.record.current;
-    if (witness) await new Claims(this.ports.witness(witness), this.ports.holder).repair(this.record);
+    try {
+      if (witness) await new Claims(this.ports.witness(witness), this.ports.holder).repair(this.record);
+    } catch (error) {
+      this.#witnessDownMs = this.ports.clock.steady();
+      throw error;
+    }
     this.#trouble.clear();
     return witness || running ? UPKEEP_MS : Infinity;
   }
