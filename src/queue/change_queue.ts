@@ -58,8 +58,10 @@ export interface Protection {
   /** The path that applications, rules and records use. */
   path: BytePath;
   kind: "folder" | "device";
-  /** Opens what lies under the capture, so that a mirror reads it directly. */
+  /** Opens what lies under the capture, so that a mirror reads it directly. For a folder, a link in /proc. */
   backingPath: BytePath;
+  /** Differs for each run of a capture process. While it stays the same, capture has been continuous. */
+  run: string;
 }
 
 /** The one queue of a server. Capture processes and the server append to it; connections read it. */

@@ -2,6 +2,7 @@ import type { Logins } from "../auth/logins.ts";
 import type { Tickets } from "../auth/tickets.ts";
 import type { Mailer } from "../email/mailer.ts";
 import type { EventLog } from "../events/event_log.ts";
+import type { ChangeQueue } from "../queue/change_queue.ts";
 import type { Repsets } from "../repsets/repsets.ts";
 import type { Failover } from "../failover/failover.ts";
 import type { Settings } from "../settings/settings.ts";
@@ -40,6 +41,7 @@ export interface Server {
   readonly address: ListenAddress;
   readonly tickets: Tickets;
   readonly logins: Logins;
+  readonly queue: ChangeQueue;
   readonly repsets: Repsets;
   readonly transmissions: Transmissions;
   readonly tasks: TaskRunner;

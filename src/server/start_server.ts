@@ -10,6 +10,7 @@ import { openMailer } from "../email/mailer.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { EventLog } from "../events/event_log.ts";
 import { startFailover } from "../failover/failover.ts";
+import { openChangeQueue } from "../queue/open_change_queue.ts";
 import { Repsets } from "../repsets/repsets.ts";
 import { Settings } from "../settings/settings.ts";
 import type { SourceModule } from "../source/source_module.ts";
@@ -75,6 +76,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const tickets = new Tickets();
   const logins = new Logins({ tokens: new Tokens(store), tickets, events });
 
+  const queue = parts.adopt(await openChangeQueue({ store, settings, events }), (part) => part.close());
   const repsets = new Repsets(store);
   const transmissions = parts.adopt(
     await openTransmissions({ store, settings, events }),
@@ -89,7 +91,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     clock: systemClock,
     connections: () => modules.loaded.source ? modules.get("source").list() : null,
     replicas: () => modules.loaded.target ? modules.get("target").list() : [],
-    queueUsage: () => ({ memoryBytes: 0, diskBytes: 0 }),
+    queueUsage: () => queue.usage(),
   });
   parts.defer(() => statistics.close());
   const failover = await startFailover({
@@ -117,6 +119,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     address,
     tickets,
     logins,
+    queue,
     repsets,
     transmissions,
     tasks,

@@ -1,0 +1,89 @@
+/* What other processes ask of a running capture: to hand over held writes, and to end. */
+#include <errno.h>
+#include <fcntl.h>
+#include <mntent.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "captures.h"
+
+/* Closing any descriptor of a FUSE file writes its dirty pages and waits for them, which syncfs does not. */
+static int flush_files(int root, const char *paths) {
+  for (const char *path = paths; *path; path += strlen(path) + 1) {
+    int file = openat(root, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (file < 0 ? errno == EMFILE || errno == ENFILE || errno == ENOMEM : close(file) < 0) return -errno;
+  }
+  return 0;
+}
+
+static int flush_folder(const capture_info *info) {
+  char path[PATH_MAX + 32];
+  snprintf(path, sizeof path, "/proc/%d/root%s", info->pid, info->mount);
+  int root = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (root < 0) return -errno;
+  capture_writers writers = {0};
+  int result;
+  do {
+    result = ioctl(root, CAPTURE_LIST_WRITERS, &writers) < 0 ? -errno : flush_files(root, writers.paths);
+  } while (!result && writers.cursor);
+  close(root);
+  return result;
+}
+
+/* A file system on the loop device holds writes of its own. */
+static int flush_mounts_of(dev_t device) {
+  FILE *table = setmntent("/proc/self/mounts", "re");
+  if (!table) return -errno;
+  struct mntent entry;
+  struct stat status;
+  char text[2 * PATH_MAX];
+  int result = 0;
+  while (!result && getmntent_r(table, &entry, text, sizeof text)) {
+    if (strncmp(entry.mnt_fsname, "/dev/", 5) || stat(entry.mnt_fsname, &status) < 0) continue;
+    if (status.st_rdev != device) continue;
+    int root = open(entry.mnt_dir, O_RDONLY | O_CLOEXEC);
+    if (root < 0 || syncfs(root) < 0) result = -errno;
+    if (root >= 0) close(root);
+  }
+  endmntent(table);
+  return result;
+}
+
+static int flush_device(const capture_info *info) {
+  int loop = captures_open_loop(info, O_RDONLY);
+  if (loop < 0) return loop;
+  struct stat status;
+  int result = fstat(loop, &status) < 0 ? -errno : flush_mounts_of(status.st_rdev);
+  if (!result && fsync(loop) < 0) result = -errno;
+  close(loop);
+  return result;
+}
+
+SM_EXPORT int sm_captures_flush(const capture_info *info) {
+  return info->loop < 0 ? flush_folder(info) : flush_device(info);
+}
+
+static int release_device(const capture_info *info, bool force) {
+  int loop = captures_open_loop(info, force ? O_RDONLY : O_RDONLY | O_EXCL);
+  if (loop < 0) return loop == -ENOENT ? 0 : loop;
+  close(loop);
+  return flush_device(info);
+}
+
+static int release_folder(const capture_info *info, bool force) {
+  if (!captures_is_mounted(info)) return force ? 0 : -EXDEV;
+  if (umount2(info->mount, UMOUNT_NOFOLLOW) == 0) return 0;
+  return errno == EBUSY && force ? flush_folder(info) : -errno;
+}
+
+/* Tells a capture process to end. Without `force`: -EBUSY while in use, -EXDEV if it is mounted elsewhere. */
+SM_EXPORT int sm_captures_stop(const capture_info *info, bool force) {
+  int result = info->loop < 0 ? release_folder(info, force) : release_device(info, force);
+  if (result < 0 && !force) return result;
+  /* Unmounting is not enough: another mount namespace may have a copy of the mount. */
+  return kill(info->pid, SIGTERM) < 0 && errno != ESRCH ? -errno : result;
+}
