@@ -14,8 +14,9 @@ need_deno() {
   [[ -x $DENO_FOLDER/deno ]] && grep -qF "\"version\": \"$DENO_VERSION\"" "$DENO_FOLDER/package.json" && return
   has npm || die "Deno comes from npm, which is missing. Install it: apt-get install npm"
   say "Getting Deno $DENO_VERSION"
-  npm install --prefix "$CHECKOUT/.tools" --save-exact --ignore-scripts --no-audit --no-fund --loglevel error \
-    "deno@$DENO_VERSION" || die "Cannot get Deno from npm. Put right what npm reports above, then run this again."
+  npm install --prefix "$CHECKOUT/.tools" --save-exact --ignore-scripts --no-audit --no-fund \
+    --no-update-notifier --loglevel error "deno@$DENO_VERSION" ||
+    die "Cannot get Deno from npm. Put right what npm reports above, then run this again."
   node "$DENO_FOLDER/install.cjs"
   # npm keeps the packaged time, which make would take for "unchanged".
   touch "$DENO_FOLDER/deno"
