@@ -16,7 +16,7 @@ run_checks() {
   check "format" deno fmt --check --quiet
   check "lint" deno lint --quiet
   local sources
-  mapfile -t sources < <(find main.ts api scripts src test/support -name '*.ts' ! -name '*_test.ts')
+  mapfile -t sources < <(find main.ts api scripts src -name '*.ts')
   check "types" deno check --quiet --frozen-lockfile "${sources[@]}"
   check "shell" shellcheck --external-sources install.sh .ci/run scripts/*.sh
 }
