@@ -2,6 +2,7 @@
  * exit code are the program's own. src/native/assets.ts reads the SM_ASSET_ variables. */
 #include <ctype.h>
 #include <errno.h>
+#include <locale.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -124,11 +125,25 @@ static void block_debugger(void) {
   sigprocmask(SIG_BLOCK, &signals, NULL);
 }
 
+/* Deno would put U+FFFD in place of other bytes, and so turn a path into a different one. */
+static void require_utf8(int argc, char **argv) {
+  locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+  if (!utf8) return;
+  locale_t before = uselocale(utf8);
+  for (int i = 1; i < argc; i++) {
+    if (mbstowcs(NULL, argv[i], 0) != (size_t)-1) continue;
+    fprintf(stderr, "sm: Argument %d is not UTF-8. For such a path, name a folder above it.\n", i);
+    exit(2);
+  }
+  uselocale(before);
+}
+
 int main(int argc, char **argv) {
   if (!getcwd(NULL, 0) && errno == ENOENT) {
     fputs("sm: The working folder no longer exists. Change to one that does.\n", stderr);
     return 1;
   }
+  require_utf8(argc, argv);
   block_debugger();
   prepare_environment();
   mode_t callers_mask = umask(0077);

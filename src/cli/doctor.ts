@@ -6,8 +6,10 @@ import { examineStopped } from "../doctor/examine_stopped.ts";
 import { failed, type Finding, skipped } from "../doctor/finding.ts";
 import { checkPeer, checkUsualDataPort } from "../doctor/peer_checks.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
+import { listenAddress, type ListenRequest } from "../server/listen_address.ts";
 import { stateFolder } from "../store/state_folder.ts";
 import { columns } from "../text/layout.ts";
+import { parseListen } from "./listen_option.ts";
 import { type Invocation, UsageError } from "./subcommand.ts";
 
 const SERVER_TIMEOUT_MS = 30_000;
@@ -20,7 +22,7 @@ function machineArgument(text: string): Machine {
   }
 }
 
-async function examineHere(folder: string, listen?: Machine): Promise<Finding[]> {
+async function examineHere(folder: string, listen?: ListenRequest): Promise<Finding[]> {
   try {
     const server = new ApiClient("localhost", dialLocal(folder));
     const findings = await server.call(examine, {}, { timeoutMs: SERVER_TIMEOUT_MS });
@@ -29,7 +31,9 @@ async function examineHere(folder: string, listen?: Machine): Promise<Finding[]>
   } catch (error) {
     if (!(error instanceof SmError)) throw error;
     if (error.kind === "unreachable" && !(error instanceof CallCut)) {
-      return await examineStopped(folder, listen);
+      {
+        return await examineStopped(folder, (settings) => listenAddress(listen ?? {}, settings));
+      }
     }
     return [failed("server", error.message, "Read its event log, then restart it")];
   }
@@ -53,7 +57,7 @@ function show(findings: Finding[]): string {
 /** `sm doctor`. */
 export async function run({ positionals, has, value }: Invocation): Promise<number> {
   const peers = positionals.map(machineArgument);
-  const listen = has("listen") ? machineArgument(value("listen")!) : undefined;
+  const listen = has("listen") ? parseListen(value("listen")!) : undefined;
   const folder = stateFolder(value("state-dir"));
   const findings = (await Promise.all([examineHere(folder, listen), ...peers.map(examinePeer)])).flat();
   const healthy = findings.every(({ status }) => status !== "failed");

@@ -1,6 +1,5 @@
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Machine } from "../client/machine.ts";
 import { messageOf } from "../errors/sm_error.ts";
 import { Settings } from "../settings/settings.ts";
 import { KvTable } from "../store/kv_table.ts";
@@ -9,7 +8,10 @@ import type { Store } from "../store/store.ts";
 import { failed, type Finding, skipped, warning } from "./finding.ts";
 import { checkQueue, checkStateFolder } from "./folder_checks.ts";
 import { checkHost } from "./host_checks.ts";
-import { checkFreePorts } from "./port_checks.ts";
+import { checkFreePorts, type Ports } from "./port_checks.ts";
+
+/** The ports that a server with these settings would take. */
+export type PortsFor = (settings: Settings) => Promise<Ports>;
 
 /** Looking must make no state, and must leave no file of ours in another user's. */
 async function lookAtStore(folder: string): Promise<Store> {
@@ -22,18 +24,16 @@ async function lookAtStore(folder: string): Promise<Store> {
   return { folder, serverId: "", table: (name) => new KvTable(kv, name, file), close: () => kv.close() };
 }
 
-function checkSettings(settings: Settings, listen?: Machine): Finding[] {
-  const port = listen?.port ?? settings.get("NetPort");
-  const host = listen?.host ?? (settings.get("DefaultAddress") || "0.0.0.0");
-  const dataPort = settings.isSet("DataPort") ? settings.get("DataPort") : port + 1;
-  return [checkQueue(settings), ...checkFreePorts({ host, port, dataPort })];
-}
-
-async function checkState(folder: string, listen?: Machine): Promise<Finding[]> {
+async function checkState(folder: string, portsFor: PortsFor): Promise<Finding[]> {
   let store: Store | undefined;
   try {
     store = await lookAtStore(folder);
-    return [checkStateFolder(folder), ...checkSettings(await Settings.open(store), listen)];
+    const settings = await Settings.open(store);
+    const ports = await portsFor(settings).then(
+      checkFreePorts,
+      (error) => [failed("api port", messageOf(error), "Choose another address with --listen")],
+    );
+    return [checkStateFolder(folder), checkQueue(settings), ...ports];
   } catch (error) {
     return [
       failed(
@@ -47,8 +47,8 @@ async function checkState(folder: string, listen?: Machine): Promise<Finding[]> 
   }
 }
 
-/** Checks whether a server could run on this state folder, as this user. `listen` is as for `sm serve`. */
-export async function examineStopped(folder: string, listen?: Machine): Promise<Finding[]> {
+/** Checks whether a server could run on this state folder, as this user. */
+export async function examineStopped(folder: string, portsFor: PortsFor): Promise<Finding[]> {
   return [
     warning(
       "server",
@@ -56,7 +56,7 @@ export async function examineStopped(folder: string, listen?: Machine): Promise<
       'Start "sm serve", or name its state folder with --state-dir',
     ),
     ...checkHost(),
-    ...await checkState(folder, listen),
+    ...await checkState(folder, portsFor),
     skipped(
       "peers",
       "Only a running server checks the peers of its connections",

@@ -29,7 +29,7 @@ const SHELLS = {
   fish: "source ./fish; complete --do-complete $LINE",
   // Completion in zsh runs only in its line editor, which needs a terminal. Enter shows the line and runs nothing.
   zsh: `zmodload zsh/zpty
-    print -r 'fpath=($HOME $fpath); autoload compinit; compinit -uD
+    print -r 'fpath=($HOME $fpath); autoload compinit; compinit -u -D
       zle-line-init() { print editing }; zle -N zle-line-init
       accept-line() { print -r "typed: $BUFFER :end" }; zle -N accept-line' >.zshrc
     zpty shell ZDOTDIR=. zsh -d

@@ -153,3 +153,10 @@ Deno.test("a deleted working folder gets one line", async () => {
   assert.equal(code, 1);
   assert.match(stderr, /^sm: The working folder no longer exists.*\n$/);
 });
+
+Deno.test("an argument that is not UTF-8 is refused rather than changed", async () => {
+  const { code, stderr } = await run(["sh", "-c", `exec "$0" dtcl "$(printf 'caf\\351')"`, SM]);
+  assert.equal(code, 2);
+  assert.match(stderr, /^sm: Argument 2 is not UTF-8.*\n$/);
+  assert.equal(await mustRun([SM, "dtcl", "-c", 'write "café"']), "café\n");
+});
