@@ -41,7 +41,7 @@ function readArgument(script: Script, at: number, type: ArgumentType): Read<Expr
     case "setting":
       return literal(bare.split("=")[0], at);
     case "words":
-      return literal(script.match(/[A-Za-z]+([^\S\n]+[A-Za-z]+)*/y, at) ?? bare, at);
+      return literal(script.match(/[A-Za-z]+([^\S\n]+[A-Za-z]+)*(?![^\s;#])/y, at) ?? bare, at);
     default:
       return literal(bare, at);
   }

@@ -36,9 +36,11 @@ export class LineReader {
       history: [...history],
       historySize: 1000,
     });
+    let isOpen = true;
     // A paste delivers all its lines before this resolves.
     await new Promise<void>((resolve) => {
       const got = (typed: Typed): void => {
+        if (!isOpen) return;
         if (typeof typed === "string") output.write("\n");
         this.#pasted.push(typed);
         resolve();
@@ -51,6 +53,7 @@ export class LineReader {
       editor.write(this.#unfinished);
     });
     this.#unfinished = this.#pasted.includes("cancelled") ? "" : editor.line;
-    editor.removeAllListeners("close").close();
+    isOpen = false;
+    editor.close();
   }
 }

@@ -15,6 +15,7 @@ export * from "./random.ts";
 export * from "./root.ts";
 export * from "./run.ts";
 export * from "./temp_folder.ts";
+export * from "./terminal.ts";
 export * from "./test_server.ts";
 export * from "./trees.ts";
 export * from "./wait_for.ts";
