@@ -16,7 +16,7 @@ import { NOTICE, table } from "./markdown.ts";
 
 const WIDTH = 100;
 
-/** Markdown would take a `<name>` outside backticks for a tag, and a `*` for emphasis. */
+/** Markdown would take a `<name>` outside backticks for a tag. */
 function prose(text: string): string {
   return text.split("`").map((part, i) => i % 2 ? part : part.replace(/<[^<>\s]+>/g, "`$&`")).join("`");
 }

@@ -42,8 +42,8 @@ export const STATUS_COMMANDS: Family = {
   title: "Connections",
   commands: [{
     syntax: "STATUS CONNECT <id>",
-    help: "Prints all about a connection as `label: value` lines. Bytes *transferred* are counted before " +
-      "compression, and bytes *transmitted* on the wire.",
+    help: "Prints all about a connection as `label: value` lines. Bytes transferred are counted before " +
+      "compression, and bytes transmitted on the wire.",
     on: "source",
     route: routes.getConnection,
     async run({ args, call, print }) {
