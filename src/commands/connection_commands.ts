@@ -81,7 +81,7 @@ export const CONNECTION_COMMANDS: Family = {
     "An orphan is a file in the mapped target folder that the source set lacks and this connection never sent. " +
     "ORPHANS deletes or moves them, as the settings say, and leaves excluded names alone. A delete that was " +
     "missed during downtime is still a delete, whatever the flag.",
-    "After a failover the target is "restore required": CONNECT and MIRROR START are refused until a restore, " +
+    "After a failover the target is marked restore required: CONNECT and MIRROR START are refused until a restore, " +
     "or CLEARRESTOREREQUIRED.",
   ],
   routes: [grantReplica, routes.listReplicas],
