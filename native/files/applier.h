@@ -4,9 +4,6 @@
 
 #include "call.h"
 
-/* Set by the target on a rename or link that it finds done while replaying: only times are left to set. */
-enum { OP_DONE = 128 };
-
 /* A folder whose names are being changed. On leaving, it gets its mtime back, or the one a record gave. */
 typedef struct {
   place at;

@@ -78,7 +78,7 @@ static int enter_name(call *self, parent *folder, const char *path, size_t size,
 int apply_remove(call *self, const op_record *record) {
   parent *folder = &self->applier->here;
   int result = enter_name(self, folder, record->path, record->head.path_size, record->head.time);
-  if (result == 0) result = remove_place(self, folder, false);
+  if (result == 0 && !(record->head.flags & OP_DONE)) result = remove_place(self, folder, false);
   return result == -ENOENT || result == -ENOTDIR || result == -ENOTEMPTY ? 0 : result;
 }
 

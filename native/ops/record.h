@@ -39,6 +39,7 @@ enum op_flag {
   OP_KEEP = 8,      /* create: update a file of the same type in place */
   OP_PARTIAL = 16,  /* create: the content follows in other records, so the mtime is not set yet */
   OP_IS_DEVICE = 32, /* the path is a block device whose content is replicated */
+  OP_DONE = 128,   /* rename, link, remove: only the parents' times are left to set */
 };
 
 typedef struct __attribute__((packed)) {
