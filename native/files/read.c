@@ -6,10 +6,12 @@
 #include "content.h"
 
 /* INLINE_BYTES_MAX in src/ops/entry.ts. */
-enum { INLINE_MAX = 128 * 1024, EXTENTS_MAX = 4096 };
+enum { INLINE_MAX = 128 * 1024, EXTENTS_MAX = 4096, RANGE_MAX = 16 * 1024 * 1024 };
 
 /* Reads up to `size` bytes onto the end of the record that starts at `start`. */
 static int read_into(op_buffer *out, size_t start, int fd, uint64_t offset, uint64_t size) {
+  /* A hole that was asked for whole has been filled since. */
+  if (size > RANGE_MAX) return -ESTALE;
   if (size > out->capacity - out->size) return -ENOBUFS;
   long count = content_read(fd, out->bytes + out->size, size, offset);
   if (count < 0) return count;

@@ -86,8 +86,12 @@ export function decodeHeader(bytes: Uint8Array, bytesMax = FRAME_BYTES_MAX): Fra
     value: view.getBigUint64(16, true),
   };
   const size = Math.max(header.size, header.rawSize);
-  if (size > bytesMax) throw new SmError("tooLarge", `The peer sent a frame of ${size} bytes; ${bytesMax} is the most`);
-  if (header.kind < 1 || header.kind > FrameKind.heartbeat || (!header.codec && header.size !== header.rawSize)) {
+  if (size > bytesMax) {
+    throw new SmError("tooLarge", `The peer sent a frame of ${size} bytes; ${bytesMax} is the most`);
+  }
+  if (
+    header.kind < 1 || header.kind > FrameKind.heartbeat || (!header.codec && header.size !== header.rawSize)
+  ) {
     throw new SmError("io", "The peer sent a malformed frame");
   }
   return header;

@@ -87,7 +87,9 @@ export class Link {
       unsubscribe?.();
     });
     for (const loop of [this.#send(), this.#receive()]) {
-      loop.catch((error) => this.close(error instanceof SmError ? error : new SmError("unreachable", messageOf(error))));
+      loop.catch((error) =>
+        this.close(error instanceof SmError ? error : new SmError("unreachable", messageOf(error)))
+      );
     }
   }
 
@@ -131,7 +133,9 @@ export class Link {
   #enqueue(kind: number, id: number, payload: Uint8Array, options: SendOptions): void {
     if (this.signal.aborted) return;
     const { level } = options;
-    const packed = level && payload.length >= COMPRESSED_BYTES_MIN ? compress(level as 1 | 2 | 3, payload) : null;
+    const packed = level && payload.length >= COMPRESSED_BYTES_MIN
+      ? compress(level as 1 | 2 | 3, payload)
+      : null;
     packed?.catch((error) => this.close(error));
     (options.urgent ? this.#urgent : this.#ordered).push({ ...options, kind, id, payload, packed });
     this.unsentBytes += payload.length;
@@ -159,7 +163,10 @@ export class Link {
     const { codec, bytes } = (frame.packed && await frame.packed) ?? { codec: 0, bytes: payload };
     const joined = Math.min(bytes.length, JOINED_BYTES_MAX);
     const first = new Uint8Array(FRAME_HEADER_BYTES + joined);
-    encodeHeader({ kind, codec, question, options, id, size: bytes.length, rawSize: payload.length, value }, first);
+    encodeHeader(
+      { kind, codec, question, options, id, size: bytes.length, rawSize: payload.length, value },
+      first,
+    );
     first.set(bytes.subarray(0, joined), FRAME_HEADER_BYTES);
     let total = 0;
     for (const part of [first, bytes.subarray(joined)]) {
@@ -206,7 +213,9 @@ export class Link {
       this.#changed.notify();
     };
     try {
-      if (!this.#options.onRequest) throw new SmError("badParameter", "This end of the link takes no requests");
+      if (!this.#options.onRequest) {
+        throw new SmError("badParameter", "This end of the link takes no requests");
+      }
       const reply = await this.#options.onRequest(header, payload);
       // An answer is compressed as its question was, so the source decides for both directions.
       const level = header.kind === FrameKind.ask && header.codec ? 1 : 0;
@@ -226,7 +235,9 @@ export class Link {
     const now = performance.now();
     if (this.#isFull()) this.wire.heardAt = now;
     if (now - this.wire.heardAt > silenceMs) {
-      return this.close(new SmError("timedOut", `the link has stalled: nothing heard for ${silenceMs / 1000} s`));
+      return this.close(
+        new SmError("timedOut", `the link has stalled: nothing heard for ${silenceMs / 1000} s`),
+      );
     }
     if (now - this.#beatAt < heartbeatMs - TICK_MS / 2 || this.#urgent.length > 0) return;
     this.#beatAt = now;

@@ -59,7 +59,10 @@ async function poll(from: number): Promise<void> {
 
 /** An inotify instance. */
 export class Inotify {
-  readonly fd: number = checked(native().sm_watch_open(), "watch for changes (see fs.inotify.max_user_instances)");
+  readonly fd: number = checked(
+    native().sm_watch_open(),
+    "watch for changes (see fs.inotify.max_user_instances)",
+  );
 
   /** `onReadable` is called whenever there are events, and must read them. */
   constructor(onReadable: () => void) {

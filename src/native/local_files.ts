@@ -129,14 +129,24 @@ export class LocalFiles implements Files {
   }
 
   #args(options: number, value: bigint): BigInt64Array<ArrayBuffer> {
-    return BigInt64Array.of(BigInt(options), value, BigInt(this.watch), -1n, this.#ledger?.address ?? 0n, 0n, 0n);
+    return BigInt64Array.of(
+      BigInt(options),
+      value,
+      BigInt(this.watch),
+      -1n,
+      this.#ledger?.address ?? 0n,
+      0n,
+      0n,
+    );
   }
 
   // A half-listed folder stays open, as not every file system can find its place again. `b` carries it.
   async #scan(folders: Uint8Array, args: BigInt64Array<ArrayBuffer>): Promise<Uint8Array> {
     const [first] = readRecords(folders);
     if (first && first.flags & (Listed.partly | Listed.abandon)) {
-      if (!this.#listings.delete(first.b)) throw new SmError("io", "Cannot go on with a listing that has ended");
+      if (!this.#listings.delete(first.b)) {
+        throw new SmError("io", "Cannot go on with a listing that has ended");
+      }
       if (first.flags & Listed.abandon) return closeDescriptor(first.b), NO_RECORDS;
       args[Arg.resume] = BigInt(first.b);
     }
@@ -151,7 +161,12 @@ export class LocalFiles implements Files {
     return answer;
   }
 
-  async #call(which: number, input: Uint8Array, first: number, args: BigInt64Array<ArrayBuffer>): Promise<Uint8Array> {
+  async #call(
+    which: number,
+    input: Uint8Array,
+    first: number,
+    args: BigInt64Array<ArrayBuffer>,
+  ): Promise<Uint8Array> {
     for (let capacity = POOLED_BYTES; capacity <= ANSWER_BYTES_MAX; capacity *= 2) {
       if (this.#closed) throw new SmError("conflict", "The files have been closed");
       const output = takeBuffer(capacity);

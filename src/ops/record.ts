@@ -161,7 +161,11 @@ export class RecordWriter {
   #batch = batchOf(new Uint8Array(512));
   #size = 0;
 
-  add(type: number, path: BytePath, { flags = 0, a = 0, b = 0, time = 0, body = "" }: RecordFields = {}): this {
+  add(
+    type: number,
+    path: BytePath,
+    { flags = 0, a = 0, b = 0, time = 0, body = "" }: RecordFields = {},
+  ): this {
     if (path.length > 0xffff) throw new SmError("tooLarge", "Cannot replicate a path of over 65,535 bytes");
     const start = this.#size;
     const bodyStart = start + HEADER_BYTES + path.length;

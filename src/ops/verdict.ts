@@ -14,5 +14,6 @@ export const Difference = {
 } as const;
 
 /** The flags that mean that two files differ. */
-export const ANY_DIFFERENCE: number = Difference.missing | Difference.kind | Difference.size | Difference.time |
+export const ANY_DIFFERENCE: number = Difference.missing | Difference.kind | Difference.size |
+  Difference.time |
   Difference.meta;

@@ -27,24 +27,35 @@ export function mapPath(map: PathMap, source: string): string | undefined {
 /** A connection's roots. Throws when the map leaves one out or sends two to one place. */
 export function mapRoots(rules: Rule[], map: PathMap): MappedRoot[] {
   const tops = topPaths(rules);
-  if (tops.length === 0) throw new SmError("badParameter", "The set includes nothing. Add a rule and save it");
+  if (tops.length === 0) {
+    throw new SmError("badParameter", "The set includes nothing. Add a rule and save it");
+  }
   const inner = map.kind !== "paths" ? [] : map.pairs.map((pair) => pair.source)
     .filter((source) => tops.some((top) => top !== source && isWithin(source, top)));
   const roots = [...new Set([...tops, ...inner])].sort().map((source) => {
     const target = mapPath(map, source);
     if (target !== undefined) return { source, target };
-    throw new SmError("badParameter", `The map does not say where ${JSON.stringify(source)} goes. Add a pair for it`);
+    throw new SmError(
+      "badParameter",
+      `The map does not say where ${JSON.stringify(source)} goes. Add a pair for it`,
+    );
   }).filter((root, index, all) =>
     !all.slice(0, index).some((outer) =>
-      isWithin(root.source, outer.source) && rebase(root.source, outer.source, outer.target) === root.target &&
+      isWithin(root.source, outer.source) &&
+      rebase(root.source, outer.source, outer.target) === root.target &&
       all.every((other) => other === root || other === outer || !isWithin(root.source, other.source))
     )
   );
   for (const root of roots) {
     const clash = roots.find((other) => other !== root && overlaps(other.target, root.target));
     if (!clash) continue;
-    const [one, other] = [root, clash].map(({ source, target }) => `${JSON.stringify(source)} to ${JSON.stringify(target)}`);
-    throw new SmError("badParameter", `The map sends ${one} and ${other}, which overlap. Give each its own folder`);
+    const [one, other] = [root, clash].map(({ source, target }) =>
+      `${JSON.stringify(source)} to ${JSON.stringify(target)}`
+    );
+    throw new SmError(
+      "badParameter",
+      `The map sends ${one} and ${other}, which overlap. Give each its own folder`,
+    );
   }
   return roots;
 }

@@ -50,7 +50,8 @@ function matches(rule: Compiled, path: BytePath, isFolder: boolean): boolean {
   if (names.length < pattern.length) return false;
   if (floats(rule)) {
     const last = pattern.length - 1;
-    return fitsStart(pattern, names, last) && names.slice(last).some((name) => matchesName(pattern[last], name));
+    return fitsStart(pattern, names, last) &&
+      names.slice(last).some((name) => matchesName(pattern[last], name));
   }
   if (!fitsStart(pattern, names, pattern.length)) return false;
   if (recursive) return true;
@@ -65,7 +66,8 @@ function mayMatchBelow(rule: Compiled, folder: BytePath): boolean {
   if (!isWithin(folder, rule.folder) || rule.pattern.length === 0) return false;
   const names = namesBelow(rule.folder, folder);
   const fixed = rule.pattern.length - 1;
-  return (floats(rule) || names.length <= fixed) && fitsStart(rule.pattern, names, Math.min(fixed, names.length));
+  return (floats(rule) || names.length <= fixed) &&
+    fitsStart(rule.pattern, names, Math.min(fixed, names.length));
 }
 
 /** Which paths a set's rules choose. */
@@ -100,8 +102,11 @@ export class Selection {
     return this.#rules.every((rule) => {
       if (isWithin(rule.folder, from) || isWithin(rule.folder, to)) return false;
       if (matches(rule, from, true) !== matches(rule, to, true)) return false;
-      if (floats(rule) && rule.pattern.length === 1) return isWithin(from, rule.folder) === isWithin(to, rule.folder);
-      return !mayMatchBelow(rule, from) && !mayMatchBelow(rule, to) && (rule.recursive || !matches(rule, from, true));
+      if (floats(rule) && rule.pattern.length === 1) {
+        return isWithin(from, rule.folder) === isWithin(to, rule.folder);
+      }
+      return !mayMatchBelow(rule, from) && !mayMatchBelow(rule, to) &&
+        (rule.recursive || !matches(rule, from, true));
     });
   }
 }

@@ -1,0 +1,70 @@
+import { TaskGroup } from "../async/task_group.ts";
+import type { BytePath } from "../native/byte_path.ts";
+import type { Entry } from "../ops/entry.ts";
+import { isAbsent } from "../ops/files.ts";
+import { joinRecords, Op, type OpRecord, readRecords } from "../ops/record.ts";
+import type { Courier } from "./courier.ts";
+import { EntrySync } from "./entry_sync.ts";
+import type { Pass } from "./route.ts";
+import { type Listing, statPaths, walk, walkFrom, type WalkOptions } from "./walk.ts";
+
+/** How much of a tree to look at. */
+export interface TreeOptions extends Pick<WalkOptions, "changedSinceMs" | "links"> {
+  /** Whether to remove what was once sent and is gone now. */
+  prune: boolean;
+  /** Sees each entry. */
+  onEntry?(entry: Entry): void;
+}
+
+/** Makes the far side like the trees at some paths. Listing, comparing, reading and applying overlap. */
+export async function syncTrees(pass: Pass, paths: BytePath[], options: TreeOptions): Promise<void> {
+  const { route, signal } = pass;
+  const { changedSinceMs } = options;
+  const wants = (entry: Entry): boolean => route.selection.has(entry.path, entry.isFolder);
+  const batches = new TaskGroup();
+  let named: Promise<void> | undefined;
+
+  const syncListing = async ({ entries, listed, failures }: Listing): Promise<void> => {
+    const sync = new EntrySync(pass);
+    if (options.onEntry) entries.forEach(options.onEntry);
+    if (changedSinceMs) {
+      entries = entries.filter((entry) => !entry.isFolder || entry.changedSince(changedSinceMs));
+    }
+    for (const failure of failures) {
+      const { path } = failure;
+      if (route.selection.has(path, true) || route.selection.has(path, false)) {
+        sync.courier.readFailed(failure);
+      }
+    }
+    await (named = sync.sendNames(entries, named));
+    await Promise.all([sync.sendContent(), options.prune && prune(pass, sync.courier, listed)]);
+    await sync.courier.applied();
+  };
+
+  for await (const listing of walkFrom(route.from, paths, { ...options, wants })) {
+    signal.throwIfAborted();
+    await batches.start(route.limits().listings, () => syncListing(listing));
+  }
+  await batches.done();
+}
+
+/** Removes from listed folders the names that the connection sent and the near side no longer has. */
+async function prune({ route, observer, signal }: Pass, courier: Courier, listed: OpRecord[]): Promise<void> {
+  if (listed.length === 0) return;
+  await route.ready(signal);
+  const answers = readRecords(await route.to.ask("digest", joinRecords(listed)));
+  const unlike = answers.filter((answer) => answer.type === Op.folder).map((answer) => answer.path);
+  const wants = (entry: Entry): boolean => entry.wasSent && route.selection.has(entry.path, entry.isFolder);
+  const report = (records: OpRecord[]): void => {
+    for (const { path, a } of records.filter((record) => record.type === Op.failure && !isAbsent(record))) {
+      observer.failed(path, a, "write");
+    }
+  };
+  report(answers);
+  for await (const { entries, failures } of walk(route.to, unlike, { wants, descends: () => false })) {
+    signal.throwIfAborted();
+    report(failures);
+    const near = await statPaths(route.from, entries.map((entry) => entry.path));
+    await courier.removeAbsent(near.failures.filter(isAbsent).map((failure) => failure.path));
+  }
+}
