@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync 
 import { join } from "node:path";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
+import { DATA_NAME_SUFFIX } from "../link/dial_link.ts";
 import { unusableStateFolder } from "../store/state_folder.ts";
 import type { Store } from "../store/store.ts";
 import { SERVER_EVENTS } from "./events.ts";
@@ -24,8 +25,8 @@ function filesIn(folder: string): CertificateFiles {
 export async function ownCertificateFiles(store: Store, listenHost: string): Promise<CertificateFiles> {
   const folder = join(store.folder, "tls");
   if (existsSync(folder)) return filesIn(folder);
-  const { makeCertificate } = await import("./make_certificate.ts");
-  const { certificatePem, keyPem } = await makeCertificate(store.serverId, listenHost);
+  const { makeCertificate, ownNames } = await import("./make_certificate.ts");
+  const { certificatePem, keyPem } = await makeCertificate(store.serverId, ownNames(listenHost));
   try {
     // One rename, so that a crash never leaves a certificate without its key.
     const draft = `${folder}.new`;
@@ -93,4 +94,15 @@ export function reportCertificate(certificate: Certificate, files: CertificateFi
       `The certificate is valid only until ${validTo}. Renew it`,
     );
   }
+}
+
+/** The certificate of the data port. Sources get it with their grant, so the operator's may change without them. */
+export async function dataCertificate(store: Store): Promise<Omit<Certificate, "fingerprint">> {
+  const table = store.table<Omit<Certificate, "fingerprint">>("certificates");
+  const stored = await table.get("data");
+  if (stored) return stored;
+  const { makeCertificate } = await import("./make_certificate.ts");
+  const made = await makeCertificate(store.serverId, [{ type: "dns", value: `data-${store.serverId}${DATA_NAME_SUFFIX}` }]);
+  await table.put("data", made);
+  return made;
 }

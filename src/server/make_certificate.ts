@@ -6,7 +6,7 @@ import { isWildcard } from "../client/machine.ts";
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 
 /** Every name and address by which this machine is known to itself. */
-function ownNames(listenHost: string): x509.JsonGeneralName[] {
+export function ownNames(listenHost: string): x509.JsonGeneralName[] {
   const names = ["localhost", hostname(), hostname().split(".")[0]].map((name) => name.toLowerCase());
   const addresses = Object.values(networkInterfaces()).flatMap((list) => list ?? []).map(({ address }) =>
     address
@@ -25,7 +25,7 @@ function ownNames(listenHost: string): x509.JsonGeneralName[] {
 /** A new key and a certificate signed with it, as PEM. */
 export async function makeCertificate(
   serverId: string,
-  listenHost: string,
+  names: x509.JsonGeneralName[],
 ): Promise<{ certificatePem: string; keyPem: string }> {
   const keys = await crypto.subtle.generateKey(ALGORITHM, true, ["sign", "verify"]);
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
@@ -39,7 +39,7 @@ export async function makeCertificate(
       // Not an authority: whoever trusts this file trusts this server alone.
       new x509.BasicConstraintsExtension(false, undefined, true),
       new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
-      new x509.SubjectAlternativeNameExtension(ownNames(listenHost)),
+      new x509.SubjectAlternativeNameExtension(names),
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
     ],
   });

@@ -24,6 +24,7 @@ export const grantRequestSchema = z.object({
   /** Tells whether the two servers see the same files, so that a target path inside the source is refused. */
   sourcePlaces: z.object({ boot: z.string(), roots: z.array(z.array(z.string())) }),
   clearRestoreRequired: z.boolean(),
+  widens: z.string().max(64).optional().describe("The ID of the replica whose connection this goes on with"),
 });
 
 /** What a source asks of a target to make a connection, or to widen one. */
