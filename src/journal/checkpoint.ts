@@ -28,7 +28,15 @@ export const GUARDS_MAX = 1024;
 const FORMAT = 1;
 const SLOT_BYTES = 64 * 1024;
 const HEAD_BYTES = 12;
-const BLANK: Checkpoint = { complete: false, consistent: false, epoch: null, offset: 0, skip: 0, guards: {}, lastTask: 0 };
+const BLANK: Checkpoint = {
+  complete: false,
+  consistent: false,
+  epoch: null,
+  offset: 0,
+  skip: 0,
+  guards: {},
+  lastTask: 0,
+};
 
 type Stored = Checkpoint & { format: number; sequence: number };
 
@@ -55,7 +63,10 @@ export class CheckpointFile {
       const [latest] = [bytes.subarray(0, SLOT_BYTES), bytes.subarray(SLOT_BYTES)].map(decodeSlot)
         .filter((slot) => slot !== undefined).sort((a, b) => b.sequence - a.sequence);
       if (latest && latest.format > FORMAT) {
-        throw new SmError("incompatible", `${path} has format ${latest.format}, from a newer sm. Run that release`);
+        throw new SmError(
+          "incompatible",
+          `${path} has format ${latest.format}, from a newer sm. Run that release`,
+        );
       }
       if (bytes.length < 2 * SLOT_BYTES) {
         writeAt(fd, new Uint8Array(2 * SLOT_BYTES - bytes.length), bytes.length);
@@ -78,7 +89,9 @@ export class CheckpointFile {
     return this.#saves.run(async () => {
       const next = { ...this.#stored, ...change, sequence: this.#stored.sequence + 1 };
       const slot = Buffer.concat([Buffer.alloc(HEAD_BYTES), Buffer.from(JSON.stringify(next))]);
-      if (slot.length > SLOT_BYTES) throw new Error(`A checkpoint of ${slot.length} bytes does not fit its slot`);
+      if (slot.length > SLOT_BYTES) {
+        throw new Error(`A checkpoint of ${slot.length} bytes does not fit its slot`);
+      }
       slot.writeBigUInt64LE(checksum(slot.subarray(HEAD_BYTES)), 0);
       slot.writeUInt32LE(slot.length - HEAD_BYTES, 8);
       writeAt(this.fd, slot, next.sequence % 2 * SLOT_BYTES);

@@ -1,5 +1,15 @@
 import { Buffer } from "node:buffer";
-import { closeSync, ftruncateSync, mkdirSync, openSync, readdirSync, readFileSync, readSync, rmSync, statfsSync } from "node:fs";
+import {
+  closeSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readSync,
+  rmSync,
+  statfsSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { Limiter } from "../async/limiter.ts";
 import { SmError } from "../errors/sm_error.ts";
@@ -58,7 +68,10 @@ export class Journal {
   static async open(folder: string, offset: number): Promise<Journal> {
     if (mkdirSync(folder, { recursive: true, mode: 0o700 })) syncFolder(dirname(folder));
     const journal = new Journal(folder, offset);
-    const starts = readdirSync(folder).map((name) => parseInt(name, 16)).filter(Number.isFinite).sort((a, b) => a - b);
+    const starts = readdirSync(folder).map((name) => parseInt(name, 16)).filter(Number.isFinite).sort((
+      a,
+      b,
+    ) => a - b);
     const needed = starts.filter((_, index) => !(starts[index + 1] <= offset));
     for (const start of starts) if (!needed.includes(start)) rmSync(journal.#pathOf(start));
     journal.end = Math.min(needed[0] ?? offset, offset);
@@ -71,10 +84,16 @@ export class Journal {
 
   /** Adds a frame. One call at a time. If it throws, as on a full disk, it may be tried again. */
   async append(end: number, operations: Uint8Array, freeBytesMin: number): Promise<void> {
-    if (this.#writing === undefined || this.#segments.at(-1)!.size >= SEGMENT_BYTES) await this.#roll(freeBytesMin);
+    if (this.#writing === undefined || this.#segments.at(-1)!.size >= SEGMENT_BYTES) {
+      await this.#roll(freeBytesMin);
+    }
     const segment = this.#segments.at(-1)!;
     try {
-      writeAt(this.#writing!, encodeJournalHeader({ start: this.end, end, durable: this.durable, operations }), segment.size);
+      writeAt(
+        this.#writing!,
+        encodeJournalHeader({ start: this.end, end, durable: this.durable, operations }),
+        segment.size,
+      );
       writeAt(this.#writing!, operations, segment.size + JOURNAL_HEADER_BYTES);
     } catch (error) {
       ftruncateSync(this.#writing!, segment.size);
@@ -121,7 +140,9 @@ export class Journal {
       if (!segment) throw new JournalDamaged(`offset ${reading.offset}`);
       let bytes = this.#readBytes(Math.min(READ_BYTES, segment.durableSize - reading.at));
       const firstBytes = journalFrameBytes(bytes, 0);
-      if (firstBytes > bytes.length && firstBytes <= segment.durableSize - reading.at) bytes = this.#readBytes(firstBytes);
+      if (firstBytes > bytes.length && firstBytes <= segment.durableSize - reading.at) {
+        bytes = this.#readBytes(firstBytes);
+      }
       let at = 0;
       for (let frame; (frame = decodeJournalFrame(bytes, at)); at += journalFrameBytes(bytes, at)) {
         if (frame.start < reading.offset) continue;
@@ -136,7 +157,9 @@ export class Journal {
 
   /** Deletes the segments that hold nothing from an offset on. */
   dropBefore(offset: number): void {
-    while (this.#segments.length > 1 && this.#segments[1].start <= offset) rmSync(this.#segments.shift()!.path);
+    while (this.#segments.length > 1 && this.#segments[1].start <= offset) {
+      rmSync(this.#segments.shift()!.path);
+    }
   }
 
   async close(): Promise<void> {
@@ -153,7 +176,7 @@ export class Journal {
     const bytes = readFileSync(path);
     if (start !== this.end) throw new JournalDamaged(`offset ${this.end}`);
     let size = 0;
-    for (let frame; (frame = decodeJournalFrame(bytes, size))?.start === this.end;) {
+    for (let frame; (frame = decodeJournalFrame(bytes, size)) && frame.start === this.end;) {
       size += journalFrameBytes(bytes, size);
       this.end = frame.end;
     }

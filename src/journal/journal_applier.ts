@@ -57,7 +57,11 @@ export class JournalApplier {
   #dirty = false;
   #wanted = 0;
 
-  constructor(readonly journal: Journal, private readonly checkpoint: CheckpointFile, private readonly target: JournalTarget) {
+  constructor(
+    readonly journal: Journal,
+    private readonly checkpoint: CheckpointFile,
+    private readonly target: JournalTarget,
+  ) {
     this.applied = checkpoint.value.offset;
     this.#ended = this.#keepApplying();
   }
@@ -110,13 +114,17 @@ export class JournalApplier {
     this.#window = new ReplayWindow();
     for (;;) {
       const frames = journal.read();
-      await this.#applySteps(frames.flatMap(({ start, operations }) =>
-        readRecords(operations).filter((operation) => start !== offset || operation.start >= skip)
-          .map((operation) => ({ frame: start, operation }))
-      ));
+      await this.#applySteps(
+        frames.flatMap(({ start, operations }) =>
+          readRecords(operations).filter((operation) => start !== offset || operation.start >= skip)
+            .map((operation) => ({ frame: start, operation }))
+        ),
+      );
       this.applied = frames.at(-1)?.end ?? this.applied;
       this.#report();
-      const due = this.replaying ? this.applied >= replayEnd : this.#isCheckpointDue() || !await this.#moreComes();
+      const due = this.replaying
+        ? this.applied >= replayEnd
+        : this.#isCheckpointDue() || !await this.#moreComes();
       if (due) await this.#save({ offset: this.applied, skip: 0 });
     }
   }
@@ -124,7 +132,8 @@ export class JournalApplier {
   #isCheckpointDue(): boolean {
     const { offset } = this.checkpoint.value;
     return (this.#wanted > offset && this.applied >= this.#wanted) || this.applied - offset > WINDOW_BYTES ||
-      this.#window.size > WINDOW_PATHS || (this.#dirty && performance.now() - this.#windowStartedAt > WINDOW_MS);
+      this.#window.size > WINDOW_PATHS ||
+      (this.#dirty && performance.now() - this.#windowStartedAt > WINDOW_MS);
   }
 
   /** Waits for frames. False when it is time for a checkpoint instead. */
@@ -152,11 +161,17 @@ export class JournalApplier {
       const admission = this.#window.admit(operation);
       if (admission === "split" || (admission !== "safe" && !(keyOf(step) in this.checkpoint.value.guards))) {
         await flush();
-        await this.#save({ offset: frame, skip: operation.start, guards: await this.#guardsFrom(steps, index) });
+        await this.#save({
+          offset: frame,
+          skip: operation.start,
+          guards: await this.#guardsFrom(steps, index),
+        });
         this.#window.admit(operation);
       } else if (admission !== "safe" && this.replaying) {
         await flush();
-        const [handle] = await this.#handlesOf([operation.type === Op.link ? operation.otherPath : operation.path]);
+        const [handle] = await this.#handlesOf([
+          operation.type === Op.link ? operation.otherPath : operation.path,
+        ]);
         if (handle !== this.checkpoint.value.guards[keyOf(step)]) operation.addFlags(OpFlag.done);
       }
       run.push(operation);
@@ -169,7 +184,9 @@ export class JournalApplier {
     const trial = new ReplayWindow();
     const paths = new Map<string, BytePath>();
     for (let index = first; index < steps.length && paths.size < GUARDS_MAX; index++) {
-      const admission = steps[index].operation.type === Op.task ? "split" : trial.admit(steps[index].operation);
+      const admission = steps[index].operation.type === Op.task
+        ? "split"
+        : trial.admit(steps[index].operation);
       if (admission === "split") break;
       if (admission !== "safe") paths.set(keyOf(steps[index]), admission.guard);
     }
@@ -192,7 +209,9 @@ export class JournalApplier {
     const option = this.replaying ? ApplyOption.replay : ApplyOption.strict;
     const failures = readRecords(await this.target.apply(joinRecords(operations), option, this.#stop.signal));
     const failure = failures.find(({ a }) => !this.replaying || !OVERTAKEN.includes(a));
-    if (failure) throw new Diverged("io", `a change to ${showPath(failure.path)} failed: ${describeErrno(failure.a)}`);
+    if (failure) {
+      throw new Diverged("io", `a change to ${showPath(failure.path)} failed: ${describeErrno(failure.a)}`);
+    }
   }
 
   /** Starts a new window. */

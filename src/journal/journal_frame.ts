@@ -41,7 +41,9 @@ export function decodeJournalFrame(bytes: Buffer, at: number): JournalFrame | un
   const size = journalFrameBytes(bytes, at);
   if (at + size > bytes.length) return undefined;
   const operations = bytes.subarray(at + JOURNAL_HEADER_BYTES, at + size);
-  if (checksumOf(bytes.subarray(at), operations) !== bytes.readBigUInt64LE(at + CHECKSUM_AT)) return undefined;
+  if (checksumOf(bytes.subarray(at), operations) !== bytes.readBigUInt64LE(at + CHECKSUM_AT)) {
+    return undefined;
+  }
   const [start, end, durable] = [8, 16, 24].map((field) => Number(bytes.readBigUInt64LE(at + field)));
   return { start, end, durable, operations };
 }

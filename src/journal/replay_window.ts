@@ -43,10 +43,14 @@ export class ReplayWindow {
   /** After "split" the window is spent. An empty window never says so. */
   admit(operation: OpRecord): Admission {
     const { type, path } = operation;
-    if (type === Op.rename && operation.flags & OpFlag.exchange) return this.#exchange(path, operation.otherPath);
+    if (type === Op.rename && operation.flags & OpFlag.exchange) {
+      return this.#exchange(path, operation.otherPath);
+    }
     if (type === Op.rename) return this.#move(operation, path, operation.otherPath);
     if (type === Op.link) return this.#move(operation, operation.otherPath, path);
-    if (type === Op.remove && !(operation.flags & OpFlag.done) && !this.#mayRemove(operation, path)) return "split";
+    if (type === Op.remove && !(operation.flags & OpFlag.done) && !this.#mayRemove(operation, path)) {
+      return "split";
+    }
     if (type === Op.create) this.#born.add(path);
     this.#use(path);
     return "safe";

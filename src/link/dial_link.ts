@@ -6,7 +6,12 @@ import type { Socket } from "./wire.ts";
 export const DATA_NAME_SUFFIX = ".sm.invalid";
 
 /** Opens TLS to a data port, and accepts only the certificate that the grant named. */
-export async function dialData(host: string, port: number, certificatePem: string, signal: AbortSignal): Promise<Socket> {
+export async function dialData(
+  host: string,
+  port: number,
+  certificatePem: string,
+  signal: AbortSignal,
+): Promise<Socket> {
   const names = new X509Certificate(certificatePem).subjectAltName?.split(", ") ?? [];
   const hostname = names.find((name) => name.endsWith(DATA_NAME_SUFFIX))?.replace("DNS:", "");
   if (!hostname) throw new SmError("untrusted", "the target's data certificate does not bear its name");
@@ -29,7 +34,10 @@ export async function dialData(host: string, port: number, certificatePem: strin
     }
     if (signal.aborted) throw new SmError("timedOut", `its data port ${port} does not answer`);
     if (/certificate/i.test(messageOf(error))) {
-      throw new SmError("untrusted", "it is not the server that the connection was made to. Disconnect and connect again");
+      throw new SmError(
+        "untrusted",
+        "it is not the server that the connection was made to. Disconnect and connect again",
+      );
     }
     throw new SmError("unreachable", `its data port ${port} cannot be reached: ${messageOf(error)}`);
   } finally {

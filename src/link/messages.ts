@@ -5,7 +5,12 @@ import { grantRequestSchema } from "../target/target_module.ts";
 const position = z.object({ epoch: z.string().max(64), offset: z.number().int().nonnegative() });
 
 /** The first request on a link. */
-export const helloSchema = grantRequestSchema.pick({ repset: true, roots: true, sourcePlaces: true }).extend({
+export const helloSchema = grantRequestSchema.pick({
+  repset: true,
+  roots: true,
+  sourcePlaces: true,
+  clearRestoreRequired: true,
+}).extend({
   type: z.literal("hello"),
   replicaId: z.string().max(64),
   secret: z.string().max(128),

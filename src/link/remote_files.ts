@@ -13,13 +13,22 @@ export interface Traffic {
 /** The files at the far end of a link. */
 export class RemoteFiles implements WritableFiles {
   /** `level` is the compression of operations, 0 for none. */
-  constructor(private readonly link: Link, private readonly traffic: Traffic, private readonly level: () => number) {}
+  constructor(
+    private readonly link: Link,
+    private readonly traffic: Traffic,
+    private readonly level: () => number,
+  ) {}
 
   ask(question: Question, records: Uint8Array, value = 0n, options = 0): Promise<Uint8Array> {
     if (records.length === 0 && question !== "sync") return Promise.resolve(NO_RECORDS);
     // Questions are mostly paths, which always shrink.
     const level = question === "read" ? this.level() : 1;
-    return this.#request(FrameKind.ask, records, { question: QUESTIONS.indexOf(question), value, options, level });
+    return this.#request(FrameKind.ask, records, {
+      question: QUESTIONS.indexOf(question),
+      value,
+      options,
+      level,
+    });
   }
 
   apply(operations: Uint8Array, options = 0): Promise<Uint8Array> {
@@ -33,6 +42,9 @@ export class RemoteFiles implements WritableFiles {
 
   #request(kind: number, payload: Uint8Array, options: Parameters<Link["request"]>[2]): Promise<Uint8Array> {
     this.traffic.bytesTransferred += payload.length;
-    return this.link.request(kind, payload, { ...options, onSent: (bytes) => this.traffic.bytesTransmitted += bytes });
+    return this.link.request(kind, payload, {
+      ...options,
+      onSent: (bytes) => this.traffic.bytesTransmitted += bytes,
+    });
   }
 }

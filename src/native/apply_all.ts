@@ -4,7 +4,15 @@ import { ApplyOption, type LocalFiles } from "./local_files.ts";
 import { Op, type OpRecord, readRecords, RecordWriter } from "../ops/record.ts";
 
 /** Errors that say nothing against the operation, and may pass: may_pass in native/files/call.c. */
-const PASSING = [Errno.ENOSPC, Errno.EDQUOT, Errno.EROFS, Errno.EIO, Errno.EMFILE, Errno.ENFILE, Errno.ENOMEM] as number[];
+const PASSING = [
+  Errno.ENOSPC,
+  Errno.EDQUOT,
+  Errno.EROFS,
+  Errno.EIO,
+  Errno.EMFILE,
+  Errno.ENFILE,
+  Errno.ENOMEM,
+] as number[];
 
 /** How a batch is applied. */
 export interface Applying {
@@ -16,7 +24,10 @@ export interface Applying {
 }
 
 /** Applies a batch in order. Resolves to a failure record for each operation that was given up. */
-export async function applyAll(operations: Uint8Array, { options, step, retry }: Applying): Promise<Uint8Array> {
+export async function applyAll(
+  operations: Uint8Array,
+  { options, step, retry }: Applying,
+): Promise<Uint8Array> {
   const found: Uint8Array[] = [];
   for (let left = operations, first = 0, tries = 0; left.length > 0;) {
     const { failures, consumed, stopped } = await step((files) => files.applySome(left, first, options));

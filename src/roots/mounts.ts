@@ -2,7 +2,8 @@ import { readFileSync } from "node:fs";
 import { type BytePath, isWithin, rebase } from "../native/byte_path.ts";
 
 /** Their content does not outlast a mount, so nothing is lost when one goes. */
-const FLEETING = /^(proc|sysfs|dev(pts|tmpfs)|cgroup2?|nsfs|autofs|overlay|squashfs|mqueue|fuse\.sm.*|fusectl|\w*(debug|trace|security|config|hugetlb|efivar|pipe)fs|bpf|pstore|binfmt_misc)$/;
+const FLEETING =
+  /^(proc|sysfs|dev(pts|tmpfs)|cgroup2?|nsfs|autofs|overlay|squashfs|mqueue|fuse\.sm.*|fusectl|\w*(debug|trace|security|config|hugetlb|efivar|pipe)fs|bpf|pstore|binfmt_misc)$/;
 
 /** The file systems that are mounted strictly below a folder, by their paths under `prefix`. */
 export function mountsBelow(folder: BytePath, prefix: BytePath): BytePath[] {

@@ -102,7 +102,10 @@ export async function dataCertificate(store: Store): Promise<Omit<Certificate, "
   const stored = await table.get("data");
   if (stored) return stored;
   const { makeCertificate } = await import("./make_certificate.ts");
-  const made = await makeCertificate(store.serverId, [{ type: "dns", value: `data-${store.serverId}${DATA_NAME_SUFFIX}` }]);
+  const made = await makeCertificate(store.serverId, [{
+    type: "dns",
+    value: `data-${store.serverId}${DATA_NAME_SUFFIX}`,
+  }]);
   await table.put("data", made);
   return made;
 }

@@ -7,16 +7,14 @@ type Parts = Record<ModuleName, { setLoaded(loaded: boolean): Promise<void> }>;
 
 /** Which of a server's two modules are loaded. */
 export class Modules<P extends Parts> {
-  readonly loaded: Record<ModuleName, boolean>;
+  readonly loaded: Record<ModuleName, boolean> = { source: true, target: true };
   #last: Promise<void> = Promise.resolve();
 
-  constructor(private readonly parts: Partial<P>, private readonly events: Events) {
-    this.loaded = { source: parts.source !== undefined, target: parts.target !== undefined };
-  }
+  constructor(private readonly parts: P, private readonly events: Events) {}
 
   /** A module, for a command. Throws while it is unloaded. */
   get<N extends ModuleName>(name: N): P[N] {
-    if (this.loaded[name]) return this.parts[name]!;
+    if (this.loaded[name]) return this.parts[name];
     throw new SmError(
       `${name}NotLoaded`,
       `The ${name} module is not loaded. Use LOAD ${name.toUpperCase()} <machine>.`,
@@ -27,7 +25,7 @@ export class Modules<P extends Parts> {
   setLoaded(name: ModuleName, loaded: boolean): Promise<void> {
     const change = async (): Promise<void> => {
       if (this.loaded[name] === loaded) return;
-      await (this.parts[name] ?? this.get(name)).setLoaded(loaded);
+      await this.parts[name].setLoaded(loaded);
       this.loaded[name] = loaded;
       if (loaded) this.events.emit(SERVER_EVENTS.moduleLoaded, `The ${name} module is loaded`);
       else this.events.emit(SERVER_EVENTS.moduleUnloaded, `The ${name} module is unloaded`);

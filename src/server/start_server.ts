@@ -13,9 +13,11 @@ import { startFailover } from "../failover/failover.ts";
 import { openChangeQueue } from "../queue/open_change_queue.ts";
 import { Repsets } from "../repsets/repsets.ts";
 import { Settings } from "../settings/settings.ts";
+import { Connections } from "../source/connections.ts";
 import type { SourceModule } from "../source/source_module.ts";
 import { openStatistics } from "../stats/statistics.ts";
 import { openStore } from "../store/open_store.ts";
+import { Replicas } from "../target/replicas.ts";
 import type { TargetModule } from "../target/target_module.ts";
 import { taskRunner } from "../tasks/task_runner.ts";
 import { systemClock } from "../time/clock.ts";
@@ -23,6 +25,7 @@ import { openTransmissions } from "../transmission/transmissions.ts";
 import { VERSION } from "../version.ts";
 import {
   type CertificateFiles,
+  dataCertificate,
   ownCertificateFiles,
   readCertificate,
   reportCertificate,
@@ -83,7 +86,27 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     (part) => part.close(),
   );
   const tasks = taskRunner({ settings, events });
-  const modules = new Modules<{ source: SourceModule; target: TargetModule }>({}, events);
+  const shared = {
+    store,
+    settings,
+    events,
+    runTask: tasks,
+    ownFolders: () => [store.folder, settings.get("QJournalDir")],
+  };
+  const target = parts.adopt(
+    await Replicas.open({ ...shared, protections: () => queue.protections() }, {
+      host: address.host,
+      port: address.dataPort,
+      ...await dataCertificate(store),
+    }),
+    (part) => part.close(),
+  );
+  address.dataPort = target.dataPort;
+  const source = parts.adopt(
+    await Connections.open({ ...shared, queue, gate: (to) => transmissions.gate(to), port: address.port }),
+    (part) => part.close(),
+  );
+  const modules = new Modules<{ source: SourceModule; target: TargetModule }>({ source, target }, events);
   const statistics = await openStatistics({
     store,
     settings,
@@ -159,9 +182,7 @@ function announce({ address, store, events, certificate, loaded }: Server, files
   events.emit(
     SERVER_EVENTS.started,
     `sm ${VERSION} on ${hostname()} is ready. Listening on https://${showMachine(address)}, ` +
-      `data port ${address.dataPort || "chosen by the system"}, modules: ${
-        modules.join(" and ") || "none"
-      }, ` +
+      `data port ${address.dataPort}, modules: ${modules.join(" and ") || "none"}, ` +
       `state in ${store.folder}`,
   );
 }

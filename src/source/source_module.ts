@@ -4,7 +4,7 @@ import type { Task } from "../tasks/task.ts";
 import type { ConnectionStatus } from "./connection_status.ts";
 
 /** Asks a target for a grant, on the authority of the operator whose command this is. */
-export type Authorize = (request: GrantRequest) => Promise<Grant & { certificatePem: string }>;
+export type Authorize = (request: GrantRequest) => Promise<Grant>;
 
 /** What CONNECT asks for. */
 export interface ConnectRequest {

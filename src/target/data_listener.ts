@@ -33,7 +33,9 @@ export class DataListener {
       const cause = error instanceof Deno.errors.AddrInUse ? "the port is in use" : messageOf(error);
       throw new SmError(
         "conflict",
-        `Cannot listen for data on ${showMachine({ host, port })}: ${cause}. Stop what uses it, or choose another port with --listen`,
+        `Cannot listen for data on ${
+          showMachine({ host, port })
+        }: ${cause}. Stop what uses it, or choose another port with --listen`,
       );
     }
     this.port = this.#listener.addr.port;
@@ -56,8 +58,15 @@ export class DataListener {
       try {
         const socket = await this.#listener.accept();
         const strangers = [...this.#receivers].filter((receiver) => !receiver.admitted);
-        if (strangers.length >= STRANGERS_MAX) strangers[0].close(new SmError("tooManyRequests", "too many links are open"));
-        const receiver = new Receiver(socket, socket.remoteAddr.hostname.replace(/^::ffff:/, ""), parts, admit);
+        if (strangers.length >= STRANGERS_MAX) {
+          strangers[0].close(new SmError("tooManyRequests", "too many links are open"));
+        }
+        const receiver = new Receiver(
+          socket,
+          socket.remoteAddr.hostname.replace(/^::ffff:/, ""),
+          parts,
+          admit,
+        );
         this.#receivers.add(receiver);
         receiver.link.signal.addEventListener("abort", () => this.#receivers.delete(receiver));
       } catch (error) {

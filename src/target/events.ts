@@ -9,10 +9,18 @@ export const TARGET_EVENTS = {
   released: { id: 3004, severity: "info", meaning: "A source removed its connection; the replica stays" },
   heldUp: { id: 3010, severity: "error", meaning: "Changes cannot be applied for now, and are kept" },
   flowing: { id: 3011, severity: "info", meaning: "Changes are being applied again" },
-  diverged: { id: 3012, severity: "error", meaning: "A replica is not what its journal expects, and needs a remirror" },
+  diverged: {
+    id: 3012,
+    severity: "error",
+    meaning: "A replica is not what its journal expects, and needs a remirror",
+  },
   paused: { id: 3020, severity: "info", meaning: "A replica is held still" },
   resumed: { id: 3021, severity: "info", meaning: "A replica is no longer held still" },
-  fenced: { id: 3022, severity: "warning", meaning: "A replica is restore required, and takes no writes from its source" },
+  fenced: {
+    id: 3022,
+    severity: "warning",
+    meaning: "A replica is restore required, and takes no writes from its source",
+  },
   unfenced: { id: 3023, severity: "info", meaning: "A replica is no longer restore required" },
   heartbeat: { id: 3030, severity: "info", meaning: "A heartbeat went to or came from a source (HBTrace)" },
 } as const satisfies Record<string, EventKind>;

@@ -2,7 +2,14 @@ import { Limiter } from "../async/limiter.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import { type FrameHeader, FrameKind } from "../link/frame.ts";
 import { decodeJson, encodeJson, Link } from "../link/link.ts";
-import { type Control, controlSchema, HAS_TASK, type Hello, helloSchema, type Welcome } from "../link/messages.ts";
+import {
+  type Control,
+  controlSchema,
+  HAS_TASK,
+  type Hello,
+  helloSchema,
+  type Welcome,
+} from "../link/messages.ts";
 import { heartbeatTiming } from "../link/timing.ts";
 import type { Socket } from "../link/wire.ts";
 import { releaseBuffer } from "../ops/buffer_pool.ts";
@@ -30,7 +37,12 @@ export class Receiver implements Attachment {
   #noticeTimer: ReturnType<typeof setTimeout> | undefined;
   #lastNotice = "";
 
-  constructor(socket: Socket, private readonly address: string, private readonly parts: TargetParts, private readonly admit: Admit) {
+  constructor(
+    socket: Socket,
+    private readonly address: string,
+    private readonly parts: TargetParts,
+    private readonly admit: Admit,
+  ) {
     this.link = new Link(socket, {
       counts: { bytesSent: 0, bytesReceived: 0 },
       timing: () => heartbeatTiming(parts.settings),
@@ -38,7 +50,10 @@ export class Receiver implements Attachment {
       onRequest: (header, payload) => this.#serve(header, payload),
       onHeartbeat: (direction) => {
         if (!parts.settings.get("HBTrace")) return;
-        parts.events.emit(TARGET_EVENTS.heartbeat, `Heartbeat ${direction === "sent" ? "sent to" : "received from"} ${address}`);
+        parts.events.emit(
+          TARGET_EVENTS.heartbeat,
+          `Heartbeat ${direction === "sent" ? "sent to" : "received from"} ${address}`,
+        );
       },
     });
     const startedAt = performance.now();
@@ -91,7 +106,8 @@ export class Receiver implements Attachment {
   }
 
   async #greet(header: FrameHeader, payload: Uint8Array): Promise<Welcome> {
-    const parsed = header.kind === FrameKind.control && !this.#greeted && helloSchema.safeParse(decodeJson(payload));
+    const parsed = header.kind === FrameKind.control && !this.#greeted &&
+      helloSchema.safeParse(decodeJson(payload));
     this.#greeted = true;
     if (!parsed || !parsed.success) throw new SmError("notLoggedIn", "A link must begin with one hello");
     const replica = await this.admit(parsed.data, this.address);
@@ -102,7 +118,10 @@ export class Receiver implements Attachment {
     replica.lastContactAt = new Date();
     this.link.wire.counts = replica.counts;
     this.#replica = replica;
-    this.parts.events.emit(TARGET_EVENTS.linked, `The ${describeReplica(replica.record)} is linked from ${this.address}`);
+    this.parts.events.emit(
+      TARGET_EVENTS.linked,
+      `The ${describeReplica(replica.record)} is linked from ${this.address}`,
+    );
     const { instance, writer: { complete } } = replica;
     return { ...replica.notice(), instance, complete, position, isRoot: Deno.uid() === 0 };
   }
@@ -118,7 +137,10 @@ export class Receiver implements Attachment {
     else if (control.type === "settle") await writer.settle(control.position, signal);
     else {
       await replica.update({ released: true });
-      this.parts.events.emit(TARGET_EVENTS.released, `The ${describeReplica(replica.record)} is disconnected; its files stay`);
+      this.parts.events.emit(
+        TARGET_EVENTS.released,
+        `The ${describeReplica(replica.record)} is disconnected; its files stay`,
+      );
     }
     this.#sendNotice();
   }
@@ -127,13 +149,20 @@ export class Receiver implements Attachment {
     const question = QUESTIONS[header.question];
     if (!question) throw new SmError("badParameter", `There is no question ${header.question}`);
     await writer.catchUp(this.link.signal);
-    const answer = await disk.ask(question, payload, header.value, header.options & (AskOption.adopt | AskOption.links));
+    const answer = await disk.ask(
+      question,
+      payload,
+      header.value,
+      header.options & (AskOption.adopt | AskOption.links),
+    );
     releaseBuffer(payload);
     return answer;
   }
 
   async #receiveTasks(replica: Replica, operations: Uint8Array): Promise<void> {
-    for (const { id, task } of readRecords(operations).filter(({ type }) => type === Op.task).map(decodeTask)) {
+    for (
+      const { id, task } of readRecords(operations).filter(({ type }) => type === Op.task).map(decodeTask)
+    ) {
       if (id > replica.writer.lastTask) await this.parts.runTask(task, "onReceive", this.link.signal);
     }
   }
@@ -142,12 +171,16 @@ export class Receiver implements Attachment {
     clearTimeout(this.#noticeTimer);
     this.#noticeTimer = undefined;
     const notice = this.#replica!.notice();
-    if (this.#lastNotice !== (this.#lastNotice = JSON.stringify(notice))) this.link.notify(encodeJson(notice));
+    if (this.#lastNotice !== (this.#lastNotice = JSON.stringify(notice))) {
+      this.link.notify(encodeJson(notice));
+    }
   }
 
   #tick(ageMs: number): void {
     const replica = this.#replica;
-    if (!replica) return ageMs > HELLO_MS ? this.close(new SmError("timedOut", "it showed no good secret")) : undefined;
+    if (!replica) {
+      return ageMs > HELLO_MS ? this.close(new SmError("timedOut", "it showed no good secret")) : undefined;
+    }
     replica.lastContactAt = new Date(Date.now() - (performance.now() - this.link.wire.heardAt));
     try {
       replica.checkRoots();
@@ -163,11 +196,16 @@ export class Receiver implements Attachment {
     const { events } = this.parts;
     if (!replica) {
       const isFault = reason instanceof SmError && ["incompatible", "tooLarge", "io"].includes(reason.kind);
-      if (isFault) events.emit(TARGET_EVENTS.refused, `Refused a link from ${this.address}: ${reason.message}`);
+      if (isFault) {
+        events.emit(TARGET_EVENTS.refused, `Refused a link from ${this.address}: ${reason.message}`);
+      }
       return;
     }
     if (replica.attachment === this) replica.attachment = undefined;
     if (replica.record.released) return;
-    events.emit(TARGET_EVENTS.unlinked, `The ${describeReplica(replica.record)} has lost its link: ${messageOf(reason)}`);
+    events.emit(
+      TARGET_EVENTS.unlinked,
+      `The ${describeReplica(replica.record)} has lost its link: ${messageOf(reason)}`,
+    );
   }
 }

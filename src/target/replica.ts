@@ -84,7 +84,9 @@ export class Replica {
   /** Opens a replica, and goes on applying what its journal holds. */
   static async open(record: ReplicaRecord, parts: TargetParts): Promise<Replica> {
     const folder = Replica.folderOf(record.id, parts);
-    if (mkdirSync(folder, { recursive: true, mode: 0o700 })) [dirname(folder), parts.store.folder].forEach(syncFolder);
+    if (mkdirSync(folder, { recursive: true, mode: 0o700 })) {
+      [dirname(folder), parts.store.folder].forEach(syncFolder);
+    }
     const replica = new Replica(record, parts, await CheckpointFile.open(join(folder, "checkpoint")), folder);
     await replica.disk.setPaused(record.paused);
     await replica.writer.recover();
@@ -129,7 +131,9 @@ export class Replica {
     await this.disk.setPaused(paused);
     this.attachment?.announce();
     if (!changes) return;
-    const [kind, words] = paused ? [TARGET_EVENTS.paused, "is held still"] : [TARGET_EVENTS.resumed, "goes on"];
+    const [kind, words] = paused
+      ? [TARGET_EVENTS.paused, "is held still"]
+      : [TARGET_EVENTS.resumed, "goes on"];
     this.parts.events.emit(kind, `The ${describeReplica(this.record)} ${words}`);
   }
 
@@ -137,12 +141,18 @@ export class Replica {
   async fence(): Promise<void> {
     const isNew = !this.record.restoreRequired;
     await this.update({ restoreRequired: true });
-    if (isNew) this.parts.events.emit(TARGET_EVENTS.fenced, `The ${describeReplica(this.record)} is restore required`);
+    if (isNew) {
+      this.parts.events.emit(TARGET_EVENTS.fenced, `The ${describeReplica(this.record)} is restore required`);
+    }
     await this.setPaused(false);
     const finished = new AbortController();
-    const stuck = this.#troubled.until(() => this.#problem !== null && this.#hasUnapplied(), finished.signal).then(() => {
-      throw new SmError("halted", `The ${describeReplica(this.record)} lacks changes that it has received. ${this.#problem}`);
-    });
+    const stuck = this.#troubled.until(() => this.#problem !== null && this.#hasUnapplied(), finished.signal)
+      .then(() => {
+        throw new SmError(
+          "halted",
+          `The ${describeReplica(this.record)} lacks changes that it has received. ${this.#problem}`,
+        );
+      });
     const finish = async (): Promise<void> => {
       await this.attachment?.handedOver();
       await this.writer.finish();
@@ -156,7 +166,9 @@ export class Replica {
   fencedError(): SmError {
     return new SmError(
       "restoreRequired",
-      `Restore required: after a failover, ${hostname()} holds newer data of ${JSON.stringify(this.record.repset.name)}. ` +
+      `Restore required: after a failover, ${hostname()} holds newer data of ${
+        JSON.stringify(this.record.repset.name)
+      }. ` +
         "RESTORE it to the source first, or give it up with CLEARRESTOREREQUIRED",
     );
   }
@@ -168,7 +180,10 @@ export class Replica {
     if (problem === before) return;
     this.attachment?.announce();
     if (problem) this.parts.events.emit(TARGET_EVENTS.heldUp, problem);
-    else this.parts.events.emit(TARGET_EVENTS.flowing, `The ${describeReplica(this.record)} takes changes again`);
+    else {this.parts.events.emit(
+        TARGET_EVENTS.flowing,
+        `The ${describeReplica(this.record)} takes changes again`,
+      );}
   }
 
   notice(): Notice {
@@ -211,7 +226,10 @@ export class Replica {
   #findKnownRoots(): OpenRoots {
     const found = openRoots(this.record, this.parts, { make: false });
     if (!found.replaced) return found;
-    throw new SmError("halted", `A folder of the ${describeReplica(this.record)} has been deleted or replaced on ${hostname()}`);
+    throw new SmError(
+      "halted",
+      `A folder of the ${describeReplica(this.record)} has been deleted or replaced on ${hostname()}`,
+    );
   }
 
   #diverged(cause: string): void {

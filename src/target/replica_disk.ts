@@ -55,7 +55,9 @@ export class ReplicaDisk implements Files {
           const full = errno === Errno.ENOSPC || errno === Errno.EDQUOT;
           troubled = true;
           this.owner.onTrouble(
-            `Cannot write ${showPath(path)} on ${hostname()}: ${full ? "disk full, " : ""}${describeErrno(errno)}. ` +
+            `Cannot write ${showPath(path)} on ${hostname()}: ${full ? "disk full, " : ""}${
+              describeErrno(errno)
+            }. ` +
               `Changes are kept; ${full ? "free some space" : "mend the disk"} to resume`,
           );
           await sleep(RETRY_MS, signal);
@@ -75,7 +77,10 @@ export class ReplicaDisk implements Files {
       for (const tree of captured ? [files, backing] : [files]) {
         const [failure] = readRecords(await tree.ask("sync", names));
         if (!failure) continue;
-        throw new SmError("io", `Cannot sync ${showPath(failure.path)} on ${hostname()}: ${describeErrno(failure.a)}`);
+        throw new SmError(
+          "io",
+          `Cannot sync ${showPath(failure.path)} on ${hostname()}: ${describeErrno(failure.a)}`,
+        );
       }
       await this.ledger.sync();
     });
@@ -106,11 +111,17 @@ export class ReplicaDisk implements Files {
     this.ledger.close();
   }
 
-  async #use<T>(work: (open: { roots: OpenRoots; files: LocalFiles; backing: LocalFiles }) => Promise<T>): Promise<T> {
+  async #use<T>(
+    work: (open: { roots: OpenRoots; files: LocalFiles; backing: LocalFiles }) => Promise<T>,
+  ): Promise<T> {
     if (this.#closed) throw new SmError("conflict", "The replica has been closed");
     if (!this.#open) {
       const roots = this.owner.findRoots();
-      this.#open = { roots, files: new LocalFiles(roots.tree, this.ledger), backing: new LocalFiles(roots.backing) };
+      this.#open = {
+        roots,
+        files: new LocalFiles(roots.tree, this.ledger),
+        backing: new LocalFiles(roots.backing),
+      };
     }
     try {
       return await work(this.#open);

@@ -7,7 +7,14 @@ import type { TreeRoot } from "../native/local_files.ts";
 import { mountsBelow } from "../roots/mounts.ts";
 import { findOverlap, type Places, placesOf } from "../roots/places.ts";
 import { kindOf, realPathOf } from "../roots/real_path.ts";
-import { anchorOf, backingOf, forbiddenRoot, identify, ownFoldersWithin, treeRoot } from "../roots/tree_root.ts";
+import {
+  anchorOf,
+  backingOf,
+  forbiddenRoot,
+  identify,
+  ownFoldersWithin,
+  treeRoot,
+} from "../roots/tree_root.ts";
 import type { ReplicaRecord, ReplicaRoot, TargetParts } from "./replica_record.ts";
 
 const quote = JSON.stringify;
@@ -19,7 +26,9 @@ export function checkPlacement(roots: ReplicaRoot[], sourcePlaces: Places, parts
     const [target, source] = [roots[overlap[0]].target, roots[overlap[1]]?.source];
     throw new SmError(
       "badParameter",
-      `The target path ${quote(target)} overlaps the source path ${quote(source)}. Map the set to a folder outside it`,
+      `The target path ${quote(target)} overlaps the source path ${
+        quote(source)
+      }. Map the set to a folder outside it`,
     );
   }
   for (const { target, kind } of roots) {
@@ -31,11 +40,17 @@ export function checkPlacement(roots: ReplicaRoot[], sourcePlaces: Places, parts
     if (parts.ownFolders().some((folder) => isWithin(real.path, realPathOf(folder).path))) {
       refuse("it is among the server's own files. Choose another path");
     }
-    if (kind === "device" && found === "absent" && isWithin(real.path, "/dev")) refuse("there is no such device");
-    if (kind !== "absent" && found !== "absent" && found !== kind && !(kind === "device" && found === "file")) {
+    if (kind === "device" && found === "absent" && isWithin(real.path, "/dev")) {
+      refuse("there is no such device");
+    }
+    if (
+      kind !== "absent" && found !== "absent" && found !== kind && !(kind === "device" && found === "file")
+    ) {
       refuse(`it is a ${found}, and the source is a ${kind}. Choose another path`);
     }
-    if (found === "absent" && kindOf(realPathOf(real.existing)) !== "folder") refuse(`${quote(real.existing)} is not a folder`);
+    if (found === "absent" && kindOf(realPathOf(real.existing)) !== "folder") {
+      refuse(`${quote(real.existing)} is not a folder`);
+    }
     try {
       // A root folder that is read-only on the source is so here too, and is opened up for each change.
       if (found !== "folder") accessSync(real.existing, found === "file" ? constants.F_OK : constants.W_OK);
@@ -58,7 +73,11 @@ export interface OpenRoots {
 }
 
 /** Finds the roots, and with `make` makes missing ones. Throws `halted` rather than fill a bare mount point. */
-export function openRoots(record: ReplicaRecord, parts: TargetParts, { force = false, make = true } = {}): OpenRoots {
+export function openRoots(
+  record: ReplicaRecord,
+  parts: TargetParts,
+  { force = false, make = true } = {},
+): OpenRoots {
   const opened: OpenRoots = { tree: [], backing: [], syncPaths: [], roots: [], replaced: false };
   const protections = parts.protections();
   const lasting = (path: string): { folder: bigint; volume: bigint } =>
@@ -66,7 +85,10 @@ export function openRoots(record: ReplicaRecord, parts: TargetParts, { force = f
   for (const root of record.roots) {
     const real = realPathOf(root.target);
     if (!record.scope.some((folder) => isWithin(real.path, folder))) {
-      throw new SmError("halted", `${quote(root.target)} on ${hostname()} leads outside the paths that were granted. Connect again`);
+      throw new SmError(
+        "halted",
+        `${quote(root.target)} on ${hostname()} leads outside the paths that were granted. Connect again`,
+      );
     }
     const anchor = realPathOf(anchorOf(real.path, root.kind));
     const prefix = toBytePath(root.source);
@@ -77,11 +99,13 @@ export function openRoots(record: ReplicaRecord, parts: TargetParts, { force = f
     if (!force && (gone || (root.volume ?? volume) !== volume)) {
       throw new SmError(
         "halted",
-        `The disk for ${gone ? `the copy of ${showPath(gone)}` : quote(root.target)} on ${hostname()} is missing or is another ` +
+        `The disk for ${
+          gone ? `the copy of ${showPath(gone)}` : quote(root.target)
+        } on ${hostname()} is missing or is another ` +
           "disk, so nothing is written there. Mount it again, or accept the new one with MIRROR START FORCE",
       );
     }
-    if (root.kind === "absent" || (!make && anchor.path !== anchor.existing)) {
+    if (!make && anchor.path !== anchor.existing) {
       opened.replaced ||= root.identity !== undefined;
       opened.roots.push(root);
       continue;

@@ -37,7 +37,11 @@ export class ReplicaWriter {
   #rested = false;
   #streamed = 0;
 
-  constructor(private readonly disk: ReplicaDisk, private readonly checkpoint: CheckpointFile, private readonly owner: WriterOwner) {}
+  constructor(
+    private readonly disk: ReplicaDisk,
+    private readonly checkpoint: CheckpointFile,
+    private readonly owner: WriterOwner,
+  ) {}
 
   /** Takes up the journal that the last run left. */
   async recover(): Promise<void> {
@@ -88,7 +92,12 @@ export class ReplicaWriter {
   }
 
   /** Takes captured operations. With a journal it resolves once they are durable there, else once applied. */
-  async stream(operations: Uint8Array, end: number, hasTask: boolean, signal: AbortSignal): Promise<Uint8Array> {
+  async stream(
+    operations: Uint8Array,
+    end: number,
+    hasTask: boolean,
+    signal: AbortSignal,
+  ): Promise<Uint8Array> {
     const applier = await this.#order.run(async () => {
       if (this.#applier) return await this.#append(this.#applier, operations, end, signal);
       const failures = await this.#applyNow(operations, hasTask, signal);
@@ -152,11 +161,6 @@ export class ReplicaWriter {
     return this.#order.run(() => this.#dropJournal({ consistent: false, complete: false }));
   }
 
-  /** Forgets which tasks have run, for a new connection that numbers them afresh. */
-  forgetTasks(): Promise<void> {
-    return this.checkpoint.save({ lastTask: 0 });
-  }
-
   /** Stops, leaving what a later run needs. Links must have ended. */
   close(): Promise<void> {
     return this.#order.run(async () => {
@@ -168,7 +172,12 @@ export class ReplicaWriter {
     });
   }
 
-  async #append(applier: JournalApplier, operations: Uint8Array, end: number, signal: AbortSignal): Promise<JournalApplier> {
+  async #append(
+    applier: JournalApplier,
+    operations: Uint8Array,
+    end: number,
+    signal: AbortSignal,
+  ): Promise<JournalApplier> {
     signal.throwIfAborted();
     for (let tries = 0; end > applier.journal.end; tries++) {
       try {
@@ -176,7 +185,9 @@ export class ReplicaWriter {
         if (tries > 0) this.owner.onTrouble(null);
       } catch (error) {
         this.owner.onTrouble(
-          `Cannot write the journal on ${hostname()}: ${messageOf(error)}. Changes are kept; free some space to resume`,
+          `Cannot write the journal on ${hostname()}: ${
+            messageOf(error)
+          }. Changes are kept; free some space to resume`,
         );
         await sleep(RETRY_MS, signal);
       }
@@ -225,7 +236,9 @@ export class ReplicaWriter {
     // A paused replica is still what it was.
     await this.disk.whileUnpaused(signal, () => Promise.resolve());
     this.#rested = false;
-    if (consistent || (mirror && complete)) await this.#dropJournal({ consistent: false, complete: complete && !mirror });
+    if (consistent || (mirror && complete)) {
+      await this.#dropJournal({ consistent: false, complete: complete && !mirror });
+    }
   }
 
   async #dropJournal(flags: { consistent: boolean; complete?: boolean }): Promise<void> {
@@ -240,15 +253,19 @@ export class ReplicaWriter {
 
   async #openJournal(): Promise<void> {
     const { disk, owner, checkpoint } = this;
-    this.#applier = new JournalApplier(await Journal.open(owner.journalFolder, checkpoint.value.offset), checkpoint, {
-      ask: (question, records) => disk.ask(question, records),
-      apply: (operations, options, signal) => disk.apply(operations, options, signal),
-      sync: () => disk.sync(),
-      runTask: (record, signal) => this.#runTask(record, signal),
-      onTrouble: owner.onTrouble,
-      onDiverged: (cause) => this.#diverge(cause),
-      onProgress: owner.onChange,
-    });
+    this.#applier = new JournalApplier(
+      await Journal.open(owner.journalFolder, checkpoint.value.offset),
+      checkpoint,
+      {
+        ask: (question, records) => disk.ask(question, records),
+        apply: (operations, options, signal) => disk.apply(operations, options, signal),
+        sync: () => disk.sync(),
+        runTask: (record, signal) => this.#runTask(record, signal),
+        onTrouble: owner.onTrouble,
+        onDiverged: (cause) => this.#diverge(cause),
+        onProgress: owner.onChange,
+      },
+    );
   }
 
   #diverge(cause: string): void {

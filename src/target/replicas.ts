@@ -26,7 +26,9 @@ function isFrom({ source }: ReplicaRecord, machine: string): boolean {
 /** The roots that a source names, with what is known of those that it named before. */
 function withHistory(roots: ReplicaRoot[], before: ReplicaRoot[]): ReplicaRoot[] {
   return roots.map((root) => ({
-    ...before.find(({ source, target, kind }) => source === root.source && target === root.target && kind === root.kind),
+    ...before.find(({ source, target, kind }) =>
+      source === root.source && target === root.target && kind === root.kind
+    ),
     ...root,
   }));
 }
@@ -70,7 +72,9 @@ export class Replicas implements TargetModule {
     return this.#claims.run(async () => {
       const { source, repset, map, roots, clearRestoreRequired } = request;
       checkPlacement(roots, request.sourcePlaces, this.parts);
-      const earlier = this.#all().find(({ record }) => record.source.id === source.id && record.repset.name === repset.name);
+      const earlier = this.#all().find(({ record }) =>
+        record.source.id === source.id && record.repset.name === repset.name
+      );
       const rivals = this.#overlapping(roots).filter((replica) => replica !== earlier);
       const fenced = [earlier, ...rivals].find((replica) => replica?.record.restoreRequired);
       if (fenced && !clearRestoreRequired) throw fenced.fencedError();
@@ -81,7 +85,11 @@ export class Replicas implements TargetModule {
       if (holder) throw this.#claimedError(roots, holder);
 
       const secret = newSecret("sm_link_");
-      const granted = map.kind === "base" ? [map.path] : map.kind === "paths" ? map.pairs.map((pair) => pair.target) : [];
+      const granted = map.kind === "base"
+        ? [map.path]
+        : map.kind === "paths"
+        ? map.pairs.map((pair) => pair.target)
+        : [];
       const terms = {
         secretHash: hashSecret(secret),
         source: { ...source, address },
@@ -91,24 +99,30 @@ export class Replicas implements TargetModule {
         restoreRequired: false,
         released: false,
       };
-      const goesOn = earlier !== undefined && earlier.record.id === request.widens && !earlier.record.restoreRequired;
-      const replica = earlier ?? rivals[0] ?? await this.#create({ ...terms, roots });
-      for (const rival of rivals) if (rival !== replica) await this.#forget(rival);
-      replica.attachment?.close(new SmError("conflict", "its paths have been granted anew"));
-      if (!goesOn) {
-        replica.instance = randomUUID();
-        await replica.writer.invalidate();
-      }
-      if (replica.record.id !== request.widens) await replica.writer.forgetTasks();
-      await replica.update({ ...terms, roots: withHistory(roots, goesOn ? replica.record.roots : []) });
+      // A new connection starts with an empty ledger: what others sent is not its to delete.
+      let replica = earlier?.record.id === request.widens ? earlier : undefined;
+      for (const old of [earlier, ...rivals]) if (old && old !== replica) await this.#forget(old);
+      replica?.attachment?.close(new SmError("conflict", "its paths have been granted anew"));
+      await replica?.update({ ...terms, roots: withHistory(roots, replica.record.roots) });
+      replica ??= await this.#create({ ...terms, roots });
       const paths = roots.map((root) => JSON.stringify(root.target)).join(", ");
-      this.parts.events.emit(TARGET_EVENTS.granted, `The ${describeReplica(replica.record)} (${address}) may write ${paths}`);
-      return { replicaId: replica.record.id, secret, dataPort: this.dataPort, dataCertificate: this.address.certificatePem };
+      this.parts.events.emit(
+        TARGET_EVENTS.granted,
+        `The ${describeReplica(replica.record)} (${address}) may write ${paths}`,
+      );
+      return {
+        replicaId: replica.record.id,
+        secret,
+        dataPort: this.dataPort,
+        dataCertificate: this.address.certificatePem,
+      };
     });
   }
 
   list(source?: string): ReplicaStatus[] {
-    return this.#all().filter(({ record }) => (!record.released || record.restoreRequired) && (!source || isFrom(record, source)))
+    return this.#all().filter(({ record }) =>
+      (!record.released || record.restoreRequired) && (!source || isFrom(record, source))
+    )
       .map((replica) => replica.status());
   }
 
@@ -123,13 +137,18 @@ export class Replicas implements TargetModule {
   async unfence(replicaIds: string[]): Promise<void> {
     for (const replica of this.#get(replicaIds).filter(({ record }) => record.restoreRequired)) {
       await replica.update({ restoreRequired: false });
-      this.parts.events.emit(TARGET_EVENTS.unfenced, `The ${describeReplica(replica.record)} takes writes from its source again`);
+      this.parts.events.emit(
+        TARGET_EVENTS.unfenced,
+        `The ${describeReplica(replica.record)} takes writes from its source again`,
+      );
     }
   }
 
   setLoaded(loaded: boolean): Promise<void> {
     this.#loaded = loaded;
-    if (!loaded) this.#listener.dropLinks(new SmError("targetNotLoaded", "the target module has been unloaded"));
+    if (!loaded) {
+      this.#listener.dropLinks(new SmError("targetNotLoaded", "the target module has been unloaded"));
+    }
     return Promise.resolve();
   }
 
@@ -139,20 +158,40 @@ export class Replicas implements TargetModule {
   }
 
   async #admit(hello: Hello, address: string): Promise<Replica> {
-    if (!this.#loaded) throw new SmError("targetNotLoaded", `The target module of ${hostname()} is not loaded. Use LOAD TARGET`);
+    if (!this.#loaded) {
+      throw new SmError(
+        "targetNotLoaded",
+        `The target module of ${hostname()} is not loaded. Use LOAD TARGET`,
+      );
+    }
     const replica = this.#replicas.get(hello.replicaId);
     if (replica?.record.secretHash !== hashSecret(hello.secret) || replica.record.released) {
-      this.parts.events.emit(TARGET_EVENTS.refused, `Refused a link from ${address}: its secret is not known here`);
-      throw new SmError("accessDenied", `${hostname()} no longer knows this connection. Disconnect and connect again`);
+      this.parts.events.emit(
+        TARGET_EVENTS.refused,
+        `Refused a link from ${address}: its secret is not known here`,
+      );
+      throw new SmError(
+        "accessDenied",
+        `${hostname()} no longer knows this connection. Disconnect and connect again`,
+      );
     }
+    if (hello.clearRestoreRequired) await this.unfence([replica.record.id]);
     if (replica.record.restoreRequired) throw replica.fencedError();
     const { repset, capture, remapLinks, roots } = hello;
     checkPlacement(roots, hello.sourcePlaces, this.parts);
-    const holder = this.#overlapping(roots).find((other) => other !== replica && (!other.record.released || other.record.restoreRequired));
+    const holder = this.#overlapping(roots).find((other) =>
+      other !== replica && (!other.record.released || other.record.restoreRequired)
+    );
     if (holder) throw this.#claimedError(roots, holder);
     replica.attachment?.close(new SmError("conflict", "its source has made a new link"));
     const { source, roots: before } = replica.record;
-    await replica.placeRoots({ source: { ...source, address }, repset, capture, remapLinks, roots: withHistory(roots, before) }, hello.force);
+    await replica.placeRoots({
+      source: { ...source, address },
+      repset,
+      capture,
+      remapLinks,
+      roots: withHistory(roots, before),
+    }, hello.force);
     return replica;
   }
 
@@ -163,7 +202,9 @@ export class Replicas implements TargetModule {
   #get(ids: string[]): Replica[] {
     return ids.map((id) => {
       const replica = this.#replicas.get(id);
-      if (!replica) throw new SmError("notFound", `There is no replica ${JSON.stringify(id)} on ${hostname()}`);
+      if (!replica) {
+        throw new SmError("notFound", `There is no replica ${JSON.stringify(id)} on ${hostname()}`);
+      }
       return replica;
     });
   }
@@ -176,16 +217,28 @@ export class Replicas implements TargetModule {
   }
 
   #claimedError(roots: ReplicaRoot[], holder: Replica): SmError {
-    const [wanted, held] = [roots, holder.record.roots].map((list) => list.map((root) => JSON.stringify(root.target)).join(", "));
-    const advice = holder.attachment ? "" : ", or if that source is gone for good, connect with CLEARRESTOREREQUIRED";
+    const [wanted, held] = [roots, holder.record.roots].map((list) =>
+      list.map((root) => JSON.stringify(root.target)).join(", ")
+    );
+    const advice = holder.attachment
+      ? ""
+      : ", or if that source is gone for good, connect with CLEARRESTOREREQUIRED";
     return new SmError(
       "conflict",
-      `The target path ${wanted} overlaps ${held}, which holds the ${describeReplica(holder.record)}. Map the set elsewhere${advice}`,
+      `The target path ${wanted} overlaps ${held}, which holds the ${
+        describeReplica(holder.record)
+      }. Map the set elsewhere${advice}`,
     );
   }
 
   async #create(terms: Omit<ReplicaRecord, "id" | "capture" | "remapLinks" | "paused">): Promise<Replica> {
-    const record: ReplicaRecord = { ...terms, id: randomUUID(), capture: "watch", remapLinks: false, paused: false };
+    const record: ReplicaRecord = {
+      ...terms,
+      id: randomUUID(),
+      capture: "watch",
+      remapLinks: false,
+      paused: false,
+    };
     const replica = await Replica.open(record, this.parts);
     await this.parts.store.table<ReplicaRecord>("replicas").put(record.id, record);
     this.#replicas.set(record.id, replica);

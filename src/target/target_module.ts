@@ -35,6 +35,7 @@ export const grantSchema = z.object({
   replicaId: z.string(),
   secret: z.string(),
   dataPort: z.number().int(),
+  dataCertificate: z.string().describe("PEM: the only certificate to accept on the data port"),
 });
 
 /** The right to write one connection's mapped paths, and nothing else. */

@@ -19,3 +19,6 @@ export * from "./terminal.ts";
 export * from "./test_server.ts";
 export * from "./trees.ts";
 export * from "./wait_for.ts";
+export * from "./captures.ts";
+export * from "./pair.ts";
+export * from "./storm.ts";
