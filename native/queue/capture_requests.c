@@ -2,14 +2,18 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <mntent.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "captures.h"
+
+enum { ENDING_MS_MAX = 60000 };
 
 /* Closing any descriptor of a FUSE file writes its dirty pages and waits for them, which syncfs does not. */
 static int flush_files(int root, const char *paths) {
@@ -80,10 +84,20 @@ static int release_folder(const capture_info *info, bool force) {
   return errno == EBUSY && force ? flush_folder(info) : -errno;
 }
 
-/* Tells a capture process to end. Without `force`: -EBUSY while in use, -EXDEV if it is mounted elsewhere. */
+static int end_process(pid_t pid) {
+  struct pollfd process = {syscall(SYS_pidfd_open, pid, 0), POLLIN, 0};
+  if (process.fd < 0) return errno == ESRCH ? 0 : -errno;
+  int ready = kill(pid, SIGTERM) < 0 && errno != ESRCH ? -1 : TEMP_FAILURE_RETRY(poll(&process, 1, ENDING_MS_MAX));
+  int result = ready < 0 ? -errno : ready ? 0 : -ETIMEDOUT;
+  close(process.fd);
+  return result;
+}
+
+/* Ends a capture process. Without `force`: -EBUSY while in use, -EXDEV if it is mounted elsewhere. */
 SM_EXPORT int sm_captures_stop(const capture_info *info, bool force) {
   int result = info->loop < 0 ? release_folder(info, force) : release_device(info, force);
   if (result < 0 && !force) return result;
   /* Unmounting is not enough: another mount namespace may have a copy of the mount. */
-  return kill(info->pid, SIGTERM) < 0 && errno != ESRCH ? -errno : result;
+  int ended = end_process(info->pid);
+  return ended < 0 ? ended : result;
 }

@@ -89,7 +89,7 @@ int captures_leave(queue *q, const capture_info *info) {
   return result;
 }
 
-int sm_captures_await(queue *q, uint64_t run) {
+int captures_await(queue *q, uint64_t run) {
   char name[NAME_BYTES];
   int file = openat(q->memory, name_of(name, run), O_RDONLY | O_CLOEXEC);
   if (file < 0) return errno == ENOENT ? 0 : -errno;

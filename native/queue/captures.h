@@ -37,7 +37,7 @@ int captures_update(queue *q, int file, const capture_info *info);
 int captures_leave(queue *q, const capture_info *info);
 
 /* Waits until a run's process has ended. */
-SM_EXPORT int sm_captures_await(queue *q, uint64_t run);
+int captures_await(queue *q, uint64_t run);
 
 /* Clears up after each capture process that has died: readers get a gap and the path is usable again.
  * Returns how many there were. */

@@ -44,6 +44,28 @@ export const SUBCOMMANDS: Subcommand[] = [
     load: () => import("./dtcl.ts"),
   },
   {
+    name: "protect",
+    summary: "Turn on ordered capture for a folder or block device, or list what has it",
+    usage: ["[PATH]", "--boot"],
+    description: [
+      "Ordered capture records every change in order, which makes the replica of a live database safe. Stop " +
+      "the programs that use PATH first. It needs root, lasts across boots, and works while no server runs. For " +
+      "a block device it prints the loop device to use from then on.",
+    ],
+    options: [{ name: "boot", summary: "Set up again all that was protected" }],
+    positionals: [0, 1],
+    load: async () => ({ run: (await import("./protect.ts")).protect }),
+  },
+  {
+    name: "unprotect",
+    summary: "Turn off ordered capture for a folder or block device",
+    usage: ["PATH", "--shutdown"],
+    description: ["It refuses while PATH is in use. Changes that are queued stay queued."],
+    options: [{ name: "shutdown", summary: "End all capture, in use or not, until the next --boot" }],
+    positionals: [0, 1],
+    load: async () => ({ run: (await import("./protect.ts")).unprotect }),
+  },
+  {
     name: "stat",
     summary: "Show, save and convert statistics",
     usage: ["[-server HOST [PORT]] [-i SECONDS] [OPTIONS]", "-f FILE [OPTIONS]"],

@@ -2,6 +2,7 @@ import { CLIENT_COMMANDS } from "./client_commands.ts";
 import type { Family } from "./command.ts";
 import { CONNECTION_COMMANDS } from "./connection_commands.ts";
 import { CONTROL_COMMANDS } from "./control_commands.ts";
+import { DEVICE_COMMANDS } from "./device_commands.ts";
 import { EMAIL_COMMANDS } from "./email_commands.ts";
 import { FAILOVER_COMMANDS } from "./failover_commands.ts";
 import { MONITOR_COMMANDS } from "./monitor_commands.ts";
@@ -18,6 +19,7 @@ import { TRANSMISSION_COMMANDS } from "./transmission_commands.ts";
 /** Every DTCL command and every route that derives from the table, in the order of the reference. */
 export const FAMILIES: Family[] = [
   SESSION_COMMANDS,
+  DEVICE_COMMANDS,
   SETTING_COMMANDS,
   CLIENT_COMMANDS,
   REPSET_COMMANDS,

@@ -8,7 +8,6 @@ import type { NativeQueue } from "./queue.ts";
 const native = bind({
   sm_captures_list: { parameters: ["pointer", "buffer", "i32"], result: "i32" },
   sm_captures_recover: { parameters: ["pointer"], result: "i32", nonblocking: true },
-  sm_captures_await: { parameters: ["pointer", "u64"], result: "i32", nonblocking: true },
   sm_captures_flush: { parameters: ["buffer"], result: "i32", nonblocking: true },
   sm_captures_stop: { parameters: ["buffer", "bool"], result: "i32", nonblocking: true },
 });
@@ -79,8 +78,6 @@ export function flushCapture(capture: Capture): Promise<number> {
 }
 
 /** Ends a capture and waits for its process. Resolves to 0 or a negated errno: `EBUSY` while in use. */
-export async function stopCapture(queue: NativeQueue, capture: Capture, force: boolean): Promise<number> {
-  const result = await native().sm_captures_stop(capture.info, force);
-  if (result < 0 && !force) return result;
-  return await queue.track(native().sm_captures_await(queue.pointer, BigInt(`0x${capture.run}`))) || result;
+export function stopCapture(capture: Capture, force: boolean): Promise<number> {
+  return native().sm_captures_stop(capture.info, force);
 }

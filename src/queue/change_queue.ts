@@ -62,6 +62,8 @@ export interface Protection {
   backingPath: BytePath;
   /** Differs for each run of a capture process. While it stays the same, capture has been continuous. */
   run: string;
+  /** For a device, the loop device that applications use in its place. */
+  loopPath?: string;
 }
 
 /** The one queue of a server. Capture processes and the server append to it; connections read it. */

@@ -23,7 +23,13 @@ export class Protections {
 
   list(): Protection[] {
     this.look();
-    return this.#captures.map(({ path, kind, backingPath, run }) => ({ path, kind, backingPath, run }));
+    return this.#captures.map(({ path, kind, backingPath, run, loop }) => ({
+      path,
+      kind,
+      backingPath,
+      run,
+      loopPath: loop?.path,
+    }));
   }
 
   onChange(listener: () => void): () => void {
