@@ -11,6 +11,7 @@ import {
   runSm,
   TempFolder,
   TestServer,
+  waitFor,
 } from "../support/mod.ts";
 
 /** The findings by name. Whatever is not well must come with a remedy, and a failure with exit code 1. */
@@ -108,4 +109,20 @@ Deno.test("a slow reply is no skew, and a real one has its direction", () => {
   assert.match(judge(165).detail, /60 s ahead/);
   assert.match(judge(40).detail, /60 s behind/);
   assert.equal(judgeClock("b", undefined, 0, 0).status, "skipped");
+});
+
+Deno.test("a running server checks the other end of each connection", async () => {
+  using folder = new TempFolder();
+  await using source = await TestServer.start();
+  await using target = await TestServer.start();
+  await source.dtcl(`${await target.login()} source localhost; repset create data
+    repset rule add "${folder.mkdir("data")}"; repset save
+    $id = connect data to ${target.address} map base "${folder.join("replica")}"; waitonsync $id`);
+  const examine = async (server: TestServer) => findingsOf(await server.sm(["doctor", "--json"]));
+  const up = await examine(source);
+  assert.deepEqual([up[`peer ${target.address}`].status, up["connection 1"].status], ["ok", "ok"]);
+  assert.equal((await examine(target))[`peer ${source.address}`].status, "ok");
+  await target.stop();
+  assert.equal((await examine(source))[`peer ${target.address}`].status, "failed");
+  await waitFor(async () => (await examine(source))["connection 1"].status === "warning");
 });
