@@ -25,6 +25,7 @@ TEST_PACKAGES=(
   rsync
   shellcheck
   sqlite3
+  strace
   stress-ng
   systemd
   zsh
