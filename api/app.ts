@@ -8,6 +8,7 @@ import { CHECK_IN_PATH } from "../src/failover/check_in.ts";
 import { SERVER_EVENTS } from "../src/server/events.ts";
 import type { Server } from "../src/server/server.ts";
 import { mountCommands } from "./command_routes.ts";
+import { consolePage } from "./console_page.ts";
 import { type ApiEnv, requireLogin } from "./login.ts";
 import { problem } from "./problem.ts";
 
@@ -22,6 +23,7 @@ export function createApp(server: Server): Hono<ApiEnv> {
     c.header("cache-control", "no-store");
     c.header("x-content-type-options", "nosniff");
   });
+  app.get("/", consolePage);
   app.get(health.path, (c) => c.json(HEALTHY));
 
   for (const { method, path } of allRoutes(FAMILIES).filter((route) => route.ticket)) {

@@ -27,6 +27,8 @@ function admit(route: Route, server: Server, c: Context): Caller {
     address: c.get("address"),
     sourceId: c.get("sourceId"),
     signal,
+    local: c.env.local,
+    header: (name) => c.req.header(name),
   };
 }
 
@@ -41,7 +43,9 @@ export function mountCommands<E extends Env>(app: Hono<E>, server: Server): void
     app.on(route.method, route.path.replace(/\{(\w+)\}/g, ":$1"), async (c: Context) => {
       const caller = admit(route, server, c);
       const reply = await route.handle(server, await readRequest(route, c.req), caller);
-      if (route.contentType) return c.body(reply as string, 200, { "content-type": route.contentType });
+      if (route.contentType) {
+        return c.body(reply as string | ReadableStream, 200, { "content-type": route.contentType });
+      }
       // Parsing drops whatever the schema does not name, so that no stored secret slips into a reply.
       return route.response
         ? c.json(route.response.parse(reply) as object, route.status ?? 200)

@@ -19,7 +19,7 @@ COMPILE = $(FLAGS) $(if $(filter %_avx2.c,$<),$(AVX2)) -MMD -MP -c $< -o $@
 LIBRARY := $(filter-out launcher/% capture/% test/%,$(wildcard */*.c */*/*.c))
 CAPTURE := $(wildcard capture/*.c)
 LAUNCHER := $(wildcard launcher/*.c)
-PARTS := $(OUT)/libsm.so $(if $(CAPTURE),$(OUT)/sm-capture)
+PARTS := $(OUT)/libsm.so $(OUT)/console.js $(if $(CAPTURE),$(OUT)/sm-capture)
 objects = $(patsubst %.c,$(OUT)/$1/%.o,$2)
 
 .DELETE_ON_ERROR:
@@ -60,6 +60,9 @@ $(OUT)/bundle/whole.js: $(OUT)/program-sources $(DENO) Makefile
 	rm -rf $(@D)
 	$(DENO) bundle --quiet --code-splitting --outdir $(@D)/split ../main.ts
 	$(DENO) bundle --quiet --output $@ ../main.ts
+
+$(OUT)/console.js: $(OUT)/program-sources $(DENO) Makefile
+	$(DENO) bundle --quiet --platform browser --minify --output $@ ../api/console/main.ts
 
 $(OUT)/notices.txt: $(OUT)/bundle/whole.js ../scripts/notices.ts
 	$(DENO) run --allow-all ../scripts/notices.ts >$@

@@ -21,8 +21,11 @@ function section(title: string, text: string): string {
   return `${"=".repeat(78)}\n${title}\n${"=".repeat(78)}\n\n${text.trim()}\n`;
 }
 
-function npmNotices(): string[] {
-  const info = execFileSync(Deno.execPath(), ["info", "--json", "main.ts"], {
+/** The entries of the program and of the console's page. */
+const ENTRIES = ["main.ts", "api/console/main.ts"];
+
+function npmNotices(entry: string): string[] {
+  const info = execFileSync(Deno.execPath(), ["info", "--json", entry], {
     cwd: CHECKOUT,
     maxBuffer: 2 ** 28,
   });
@@ -53,7 +56,7 @@ function systemNotice(title: string, path: string): string {
 
 console.log([
   section(`Deno ${Deno.version.deno}`, readFileSync(join(dirname(Deno.execPath()), "LICENSE"), "utf8")),
-  ...npmNotices(),
+  ...new Set(ENTRIES.flatMap(npmNotices)),
   ...STATIC_LIBRARIES.map((name) =>
     systemNotice(name.replace(/-dev$/, ""), `/usr/share/doc/${name}/copyright`)
   ),

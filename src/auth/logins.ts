@@ -60,18 +60,24 @@ export class Logins {
 
   /** Checks an `Authorization` header. Throws `notLoggedIn`, `accessDenied` or `tooManyRequests`. */
   async check(header: string | undefined, address: string, ticketWelcome = false): Promise<Caller> {
-    const [, scheme, value] = /^(bearer|basic) +(\S+)$/i.exec(header?.trim() ?? "") ?? [];
+    const { scheme, value } = credentialsIn(header);
     if (scheme === undefined) {
       throw new SmError(
         "notLoggedIn",
         'This needs a login. Send "Authorization: Bearer TOKEN" ("sm token create" makes one), or Basic.',
       );
     }
-    const caller = scheme.toLowerCase() === "basic"
+    const caller = scheme === "basic"
       ? await this.#byPassword(value, address)
       : await this.#byToken(value, address, ticketWelcome);
     this.#announce(caller, address);
     return caller;
+  }
+
+  /** Whether a header that once passed holds a token that has been revoked since. */
+  async isRevoked(header: string | undefined): Promise<boolean> {
+    const { scheme, value } = credentialsIn(header);
+    return scheme === "bearer" && await this.parts.tokens.find(value) === undefined;
   }
 
   async #byToken(token: string, address: string, ticketWelcome: boolean): Promise<Caller> {
@@ -130,6 +136,11 @@ export class Logins {
     remember(this.#announced, message, nowMs);
     this.parts.events.emit(LOGIN_EVENTS.loggedIn, message);
   }
+}
+
+function credentialsIn(header = ""): { scheme?: string; value: string } {
+  const [, scheme, value = ""] = /^(bearer|basic) +(\S+)$/i.exec(header.trim()) ?? [];
+  return { scheme: scheme?.toLowerCase(), value };
 }
 
 /** Sets an entry, dropping the oldest when the map is full. */

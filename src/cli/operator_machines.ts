@@ -1,6 +1,7 @@
 import { canonicalMachine } from "../client/machine.ts";
 import { Machines } from "../client/machines.ts";
 import { parseFingerprint } from "../client/pins.ts";
+import type { Remote } from "../client/remote.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import { stateFolder } from "../store/state_folder.ts";
 import { ask, isAttended } from "../terminal/ask.ts";
@@ -34,4 +35,17 @@ export function operatorMachines(invocation: Invocation): Machines {
     firstContact,
     option: "--fingerprint",
   });
+}
+
+/** One server, for a subcommand with no LOGIN: the local one, or a named one by the token in `SM_TOKEN`. */
+export async function remoteByToken(invocation: Invocation, machine?: string): Promise<Remote> {
+  const machines = operatorMachines(invocation);
+  if (machine === undefined) return machines.remote("localhost");
+  const token = Deno.env.get("SM_TOKEN");
+  if (token) await machines.login(machine, { token });
+  await machines.fingerprint(machine).catch((error) => {
+    if (!(error instanceof SmError && error.kind === "notLoggedIn")) throw error;
+    throw new SmError("notLoggedIn", `Not logged in to ${machine}. Put one of its tokens in SM_TOKEN`);
+  });
+  return machines.remote(machine);
 }

@@ -10,21 +10,9 @@ import { describeDemand, describeSample } from "../stats/report.ts";
 import type { Sample } from "../stats/sample.ts";
 import { Sizing } from "../stats/sizing.ts";
 import { appendSamples, readSamples } from "../stats/sts_file.ts";
-import { operatorMachines } from "./operator_machines.ts";
+import { remoteByToken } from "./operator_machines.ts";
 import { type StatOptions, statOptions } from "./stat_options.ts";
 import { type Invocation, UsageError } from "./subcommand.ts";
-
-async function connect(invocation: Invocation, machine: string): Promise<Remote> {
-  const machines = operatorMachines(invocation);
-  const token = Deno.env.get("SM_TOKEN");
-  if (token && invocation.has("server")) await machines.login(machine, { token });
-  const remote = machines.remote(machine);
-  await remote.call(getStatistics, {}).catch((error) => {
-    if (!(error instanceof SmError && error.kind === "notLoggedIn")) throw error;
-    throw new SmError("notLoggedIn", `Not logged in to ${machine}. Put one of its tokens in SM_TOKEN`);
-  });
-  return remote;
-}
 
 /** A server's samples, until the signal fires. A server that goes away after the first is waited for. */
 async function liveSamples(remote: Remote, options: StatOptions, signal: AbortSignal) {
@@ -94,7 +82,11 @@ export async function run(invocation: Invocation): Promise<number> {
     opened.defer(() => Deno.removeSignalListener(signal, stop));
   }
   const samples = options.file === undefined
-    ? await liveSamples(await connect(invocation, options.machine), options, interrupt.signal)
+    ? await liveSamples(
+      await remoteByToken(invocation, invocation.has("server") ? options.machine : undefined),
+      options,
+      interrupt.signal,
+    )
     : await readSamples(options.file, (line) => console.error(`sm: Line ${line} is damaged and left out`));
 
   if (options.saveTo !== undefined) await appendSamples(options.saveTo, []);

@@ -1,3 +1,4 @@
+import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getOverview } from "../commands/monitoring_routes.ts";
 import { messageOf } from "../errors/sm_error.ts";
@@ -20,8 +21,15 @@ const paint: Paint = (level, text) =>
 async function watch(first: Overview, ask: () => Promise<Overview>, json: boolean): Promise<never> {
   for (let latest = first, failure: string | undefined;;) {
     const lines = json
-      ? [JSON.stringify(failure === undefined ? latest : { time: new Date(), level: "unknown", headline: failure })]
-      : [...failure === undefined ? statusLines(latest, paint) : [paint("critical", `UNKNOWN: ${failure}`)], ""];
+      ? [
+        JSON.stringify(
+          failure === undefined ? latest : { time: new Date(), level: "unknown", headline: failure },
+        ),
+      ]
+      : [
+        ...failure === undefined ? statusLines(latest, paint) : [paint("critical", `UNKNOWN: ${failure}`)],
+        "",
+      ];
     const text = `${Deno.stdout.isTerminal() && !json ? CLEAR_SCREEN : ""}${lines.join("\n")}\n`;
     // A reader that has had enough, such as head, ends the watch.
     if (await new Promise((resolve) => process.stdout.write(text, resolve))) Deno.exit(0);
@@ -38,11 +46,16 @@ async function watch(first: Overview, ask: () => Promise<Overview>, json: boolea
 export async function run(invocation: Invocation): Promise<number> {
   const { positionals: [machine], has, value } = invocation;
   const lag = value("max-lag");
-  if (lag !== undefined && !/^\d{1,9}$/.test(lag)) throw new UsageError(`--max-lag takes whole seconds, not "${lag}"`);
-  if (has("nagios") && has("watch")) throw new UsageError("--nagios checks once, so it does not go with --watch");
+  if (lag !== undefined && !/^\d{1,9}$/.test(lag)) {
+    throw new UsageError(`--max-lag takes whole seconds, not "${lag}"`);
+  }
+  if (has("nagios") && has("watch")) {
+    throw new UsageError("--nagios checks once, so it does not go with --watch");
+  }
   try {
-    const remote = await remoteByToken(invocation, machine, getOverview);
-    const ask = (): Promise<Overview> => remote.call(getOverview, { maxLagSeconds: lag === undefined ? undefined : +lag });
+    const remote = await remoteByToken(invocation, machine);
+    const ask = (): Promise<Overview> =>
+      remote.call(getOverview, { maxLagSeconds: lag === undefined ? undefined : +lag });
     const overview = await ask();
     if (has("watch")) {
       process.stdout.on("error", () => {});

@@ -66,6 +66,24 @@ export const SUBCOMMANDS: Subcommand[] = [
     load: async () => ({ run: (await import("./protect.ts")).unprotect }),
   },
   {
+    name: "status",
+    summary: "Tell whether the data is safe",
+    usage: ["[HOST[:PORT]] [--watch] [--json] [--max-lag SECONDS] [--nagios]"],
+    description: [
+      "It shows each connection, replica and monitor. The exit code is 0 when nothing is wrong, and 1 when " +
+      "something is or the server does not answer. Another server needs a token in SM_TOKEN.",
+    ],
+    options: [
+      { name: "watch", short: "w", summary: "Show it again every UpdateInterval seconds" },
+      { name: "json", summary: "Print one JSON object on a line" },
+      { name: "max-lag", value: "SECONDS", summary: "More lag than this is a warning (default: 60)" },
+      { name: "nagios", summary: "Exit with 0 safe, 1 warning or nothing protected, 2 critical, 3 unknown" },
+      { name: "fingerprint", value: "SHA256", summary: "The certificate that the server must show" },
+    ],
+    positionals: [0, 1],
+    load: () => import("./status.ts"),
+  },
+  {
     name: "stat",
     summary: "Show, save and convert statistics",
     usage: ["[-server HOST [PORT]] [-i SECONDS] [OPTIONS]", "-f FILE [OPTIONS]"],

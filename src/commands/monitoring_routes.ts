@@ -13,7 +13,10 @@ async function observe(server: Server, lagSecondsMax: number): Promise<Overview>
   const { loaded, failover, transmissions, settings } = server;
   const statuses = await Promise.all(loaded.source ? server.source.list().map((each) => each.status()) : []);
   return overviewOf({
-    connections: statuses.map((status) => ({ ...status, transmission: transmissions.status(status.target).state })),
+    connections: statuses.map((status) => ({
+      ...status,
+      transmission: transmissions.status(status.target).state,
+    })),
     replicas: loaded.target ? server.target.list() : [],
     monitors: failover.monitors.list().map(failover.status),
     watchers: failover.guard.list(),
@@ -67,7 +70,12 @@ const streamEvents = route({
     const latest = events.recent().at(-1)?.sequence ?? 0;
     // A number from beyond the log, as after a change of the clock, must not silence the stream.
     const from = Math.min(latest, lastSeen ? Number(lastSeen) : after ?? latest);
-    return eventStream(events, from, signal, async () => local || !await logins.isRevoked(header("authorization")));
+    return eventStream(
+      events,
+      from,
+      signal,
+      async () => local || !await logins.isRevoked(header("authorization")),
+    );
   },
 });
 
@@ -84,7 +92,8 @@ const listEvents = route({
     severity: z.enum(["info", "warning", "error"]),
     message: z.string(),
   })),
-  handle: ({ events }, { after = 0, limit }) => events.recent().filter(({ sequence }) => sequence > after).slice(-limit),
+  handle: ({ events }, { after = 0, limit }) =>
+    events.recent().filter(({ sequence }) => sequence > after).slice(-limit),
 });
 
 /** The routes for watching a server, which no DTCL command owns. */

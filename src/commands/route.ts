@@ -12,6 +12,9 @@ export interface Caller {
   sourceId?: string;
   /** Fires when the caller hangs up or the server stops. */
   signal: AbortSignal;
+  /** It came through the socket in the state folder. */
+  local: boolean;
+  header(name: string): string | undefined;
 }
 
 /** One operation of the REST API. */
@@ -42,7 +45,10 @@ export interface Route<Request extends z.ZodObject = z.ZodObject, Reply extends 
     server: Server,
     request: z.output<Request>,
     caller: Caller,
-  ): z.input<Reply> | Promise<z.input<Reply>>;
+  ):
+    | z.input<Reply>
+    | Promise<z.input<Reply>>
+    | (Reply extends z.ZodString ? ReadableStream<Uint8Array> : never);
 }
 
 /** Declares a route, inferring the types of its handler and of calls to it. */

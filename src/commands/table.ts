@@ -6,6 +6,7 @@ import { DEVICE_COMMANDS } from "./device_commands.ts";
 import { EMAIL_COMMANDS } from "./email_commands.ts";
 import { FAILOVER_COMMANDS } from "./failover_commands.ts";
 import { MONITOR_COMMANDS } from "./monitor_commands.ts";
+import { MONITORING_ROUTES } from "./monitoring_routes.ts";
 import { PAUSE_TARGET_COMMANDS } from "./pause_target_commands.ts";
 import { DOCTOR_ROUTES } from "./doctor_route.ts";
 import { REPSET_COMMANDS } from "./repset_commands.ts";
@@ -34,4 +35,5 @@ export const FAMILIES: Family[] = [
   EMAIL_COMMANDS,
   STATISTICS_COMMANDS,
   DOCTOR_ROUTES,
+  MONITORING_ROUTES,
 ];

@@ -37,7 +37,9 @@ export function eventStream(
       if (allowed) {
         const events = unsent();
         last = events.at(-1)?.sequence ?? last;
-        const text = events.map((event) => `id: ${event.sequence}\ndata: ${JSON.stringify(event)}\n\n`).join("");
+        const text = events.map((event) => `id: ${event.sequence}\ndata: ${JSON.stringify(event)}\n\n`).join(
+          "",
+        );
         controller.enqueue(encode(text || ": alive\n\n"));
       }
       if (!allowed || signal.aborted) controller.close();

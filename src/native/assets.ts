@@ -7,7 +7,7 @@ function launcherPath(name: string): string | undefined {
 }
 
 /**
- * The path of a part that is not TypeScript: `libsm.so`, `sm-capture` or `notices.txt`. Only this process and its
+ * The path of a part that is not TypeScript: `libsm.so`, `sm-capture`, `console.js` or `notices.txt`. Only this process and its
  * descendants can use the path, so never store it.
  */
 export function assetPath(name: string): string {

@@ -29,22 +29,36 @@ function metricsOver<T>(items: T[], prefix: string, labelsOf: (item: T) => Label
   oneOf(label: string, all: readonly string[], valueOf: (item: T) => string): Metric;
 } {
   return {
-    value: (name, help, valueOf) => [prefix + name, help, items.map((item) => [labelsOf(item), valueOf(item)])],
+    value: (
+      name,
+      help,
+      valueOf,
+    ) => [prefix + name, help, items.map((item) => [labelsOf(item), valueOf(item)])],
     oneOf: (label, all, valueOf) => [
       prefix + label,
       `1 for the present ${label}, 0 for each other`,
-      items.flatMap((item) => all.map((each): Series => [{ ...labelsOf(item), [label]: each }, each === valueOf(item)])),
+      items.flatMap((item) =>
+        all.map((each): Series => [{ ...labelsOf(item), [label]: each }, each === valueOf(item)])
+      ),
     ],
   };
 }
 
 function connectionMetrics({ connections }: Overview): Metric[] {
-  const { value, oneOf } = metricsOver(connections, "connection_", ({ id, kind, repset, target }) => ({ id, kind, repset, target }));
+  const { value, oneOf } = metricsOver(
+    connections,
+    "connection_",
+    ({ id, kind, repset, target }) => ({ id, kind, repset, target }),
+  );
   const { state, capture } = connectionStatusSchema.shape;
   return [
     oneOf("state", state.options, (c) => c.state),
     oneOf("capture", capture.options, (c) => c.capture),
-    value("lag_seconds", "The age of the oldest change that the target has not applied", (c) => c.lagMs / 1000),
+    value(
+      "lag_seconds",
+      "The age of the oldest change that the target has not applied",
+      (c) => c.lagMs / 1000,
+    ),
     value("queued_bytes", "Changes waiting on the source", (c) => c.queuedBytes),
     value("sent_bytes_total", "Sent on the wire", (c) => c.bytesSent),
     value("received_bytes_total", "Received on the wire", (c) => c.bytesReceived),
@@ -56,12 +70,20 @@ function connectionMetrics({ connections }: Overview): Metric[] {
     value("failed_files", "Files that could not be read or written", (c) => c.failedFiles),
     value("verify_differences", "Files that differed at the last verify", (c) => c.verify.lastDifferences),
     value("established_timestamp_seconds", "When the connection was made", (c) => seconds(c.establishedAt)),
-    value("last_good_verify_timestamp_seconds", "When a verify last found no difference; 0 if never", (c) => seconds(c.verify.lastGoodAt) ?? 0),
+    value(
+      "last_good_verify_timestamp_seconds",
+      "When a verify last found no difference; 0 if never",
+      (c) => seconds(c.verify.lastGoodAt) ?? 0,
+    ),
   ];
 }
 
 function targetMetrics({ replicas, monitors }: Overview): Metric[] {
-  const replica = metricsOver(replicas, "replica_", ({ id, repset, source }) => ({ id, repset, source: source.name }));
+  const replica = metricsOver(
+    replicas,
+    "replica_",
+    ({ id, repset, source }) => ({ id, repset, source: source.name }),
+  );
   const monitor = metricsOver(monitors, "monitor_", ({ name }) => ({ monitor: name }));
   return [
     replica.oneOf("state", replicaStatusSchema.shape.state.options, (r) => r.state),
@@ -69,14 +91,23 @@ function targetMetrics({ replicas, monitors }: Overview): Metric[] {
     replica.value("consistent", "1 if it is a state that the source passed through", (r) => r.consistent),
     replica.value("journal_bytes", "Received and not yet applied", (r) => r.journalBytes),
     replica.value("received_bytes_total", "Received from the source", (r) => r.bytesReceived),
-    replica.value("last_contact_timestamp_seconds", "When the source was last heard", (r) => seconds(r.lastContactAt)),
+    replica.value(
+      "last_contact_timestamp_seconds",
+      "When the source was last heard",
+      (r) => seconds(r.lastContactAt),
+    ),
     monitor.oneOf("state", MONITOR_STATES, (m) => m.state),
-    monitor.value("failed_over", "1 from the start of a failover to the end of its failback", (m) => m.failedOverAt !== null),
+    monitor.value(
+      "failed_over",
+      "1 from the start of a failover to the end of its failback",
+      (m) => m.failedOverAt !== null,
+    ),
   ];
 }
 
 function render([name, help, series]: Metric): string[] {
-  const quote = (value: string | number): string => `"${String(value).replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
+  const quote = (value: string | number): string =>
+    `"${String(value).replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
   return [
     `# HELP sm_${name} ${help}`,
     `# TYPE sm_${name} ${name.endsWith("_total") ? "counter" : "gauge"}`,
@@ -88,14 +119,28 @@ function render([name, help, series]: Metric): string[] {
 }
 
 /** A server's metrics in the Prometheus text format. */
-export function metricsText(overview: Overview, { startedAt, loaded, failedLogins, queue }: ServerFigures): string {
+export function metricsText(
+  overview: Overview,
+  { startedAt, loaded, failedLogins, queue }: ServerFigures,
+): string {
   const metrics: Metric[] = [
     ["build_info", "The release, as a label", [[{ version: VERSION }, 1]]],
     ["start_time_seconds", "When the server started", [[{}, startedAt.getTime() / 1000]]],
-    ["safety", "1 for the level that sm status gives, 0 for each other", LEVELS.map((level) => [{ level }, level === overview.level])],
-    ["module_loaded", "1 if the module is loaded", Object.entries(loaded).map(([module, on]) => [{ module }, on])],
+    [
+      "safety",
+      "1 for the level that sm status gives, 0 for each other",
+      LEVELS.map((level) => [{ level }, level === overview.level]),
+    ],
+    [
+      "module_loaded",
+      "1 if the module is loaded",
+      Object.entries(loaded).map(([module, on]) => [{ module }, on]),
+    ],
     ["failed_logins_total", "Logins that were refused", [[{}, failedLogins]]],
-    ["queue_bytes", "What the queue takes", [[{ place: "memory" }, queue.memoryBytes], [{ place: "disk" }, queue.diskBytes]]],
+    ["queue_bytes", "What the queue takes", [[{ place: "memory" }, queue.memoryBytes], [
+      { place: "disk" },
+      queue.diskBytes,
+    ]]],
     ...connectionMetrics(overview),
     ...targetMetrics(overview),
   ];

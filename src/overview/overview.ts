@@ -51,15 +51,26 @@ export interface Observations {
 
 /** Judges each thing that a server protects, and the whole by the worst of them. */
 export function overviewOf(seen: Observations, lagSecondsMax: number): Overview {
-  const connections = seen.connections.map((status) => ({ ...status, safety: connectionSafety(status, lagSecondsMax * 1000) }));
+  const connections = seen.connections.map((status) => ({
+    ...status,
+    safety: connectionSafety(status, lagSecondsMax * 1000),
+  }));
   const replicas = seen.replicas.map((status) => ({ ...status, safety: replicaSafety(status) }));
   const monitors = seen.monitors.map((status) => ({ ...status, safety: monitorSafety(status) }));
   const findings: Overview["concerns"] = [
-    ...connections.map((item) => ({ subject: `Connection ${item.id}, ${connectionName(item)}`, ...item.safety })),
+    ...connections.map((item) => ({
+      subject: `Connection ${item.id}, ${connectionName(item)}`,
+      ...item.safety,
+    })),
     ...replicas.map((item) => ({ subject: `Replica ${replicaName(item)}`, ...item.safety })),
     // A monitor that is merely ready keeps no copy of anything.
-    ...monitors.filter(({ safety }) => safety.level !== "safe").map(({ name, safety }) => ({ subject: `Monitor ${name}`, ...safety })),
-    ...seen.watchers.filter(({ failedOver, problem }) => failedOver || problem).map(({ target, failedOver, problem }) => ({
+    ...monitors.filter(({ safety }) => safety.level !== "safe").map(({ name, safety }) => ({
+      subject: `Monitor ${name}`,
+      ...safety,
+    })),
+    ...seen.watchers.filter(({ failedOver, problem }) => failedOver || problem).map((
+      { target, failedOver, problem },
+    ) => ({
       subject: `The monitor on ${target}`,
       level: failedOver ? "critical" as const : "warning" as const,
       reason: problem ?? "It has taken over from this server",

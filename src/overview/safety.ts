@@ -42,14 +42,30 @@ export function connectionSafety(status: ConnectionStatus, lagMsMax: number): Sa
     [problem, "warning", problem],
     [state === "connecting", "warning", "Connecting to the target"],
     [status.replication.state === "stopped", "warning", "Changes are not replicated. Run REPLICATION START"],
-    [mirror.state === "paused", "warning", "The mirror is paused, and the replica is incomplete until it ends"],
-    [state === "paused" || state === "stopped", "warning", "Changes wait here until the connection is resumed"],
+    [
+      mirror.state === "paused",
+      "warning",
+      "The mirror is paused, and the replica is incomplete until it ends",
+    ],
+    [
+      state === "paused" || state === "stopped",
+      "warning",
+      "Changes wait here until the connection is resumed",
+    ],
     [status.targetPaused, "warning", "The target is paused, and applies no changes"],
-    [state === "mirroring" || mirror.state !== "idle", "warning", "The replica is incomplete until the mirror ends"],
+    [
+      state === "mirroring" || mirror.state !== "idle",
+      "warning",
+      "The replica is incomplete until the mirror ends",
+    ],
     [failedFiles > 0, "warning", `Files that could not be copied: ${failedFiles}. The event log names them`],
     [status.capture === "ordered" && !status.consistent, "warning", "The replica is not consistent yet"],
     [lagMs > lagMsMax, "warning", `The target is ${showDuration(lagMs)} behind`],
-    [verify.lastDifferences, "warning", `Files that differed at the last verify: ${verify.lastDifferences}. Run VERIFY with SYNC, then verify again`],
+    [
+      verify.lastDifferences,
+      "warning",
+      `Files that differed at the last verify: ${verify.lastDifferences}. Run VERIFY with SYNC, then verify again`,
+    ],
   ], status.inSync ? "The target has every change" : "The target is keeping up");
 }
 
@@ -72,7 +88,11 @@ export function monitorSafety({ state, problem, addresses, sourceRuns }: Monitor
   const failed = addresses.filter(({ state }) => state === "failed").map(({ address }) => address);
   return firstOf([
     [state === "source failed", "critical", problem ?? "The source has failed. Run FAILOVER"],
-    [state === "failed over", "critical", problem ?? "This server stands in for the source. Restore, then fail back"],
+    [
+      state === "failed over",
+      "critical",
+      problem ?? "This server stands in for the source. Restore, then fail back",
+    ],
     [state === "failing over" || state === "failing back", "critical", problem ?? `It is ${state}`],
     [problem, "warning", problem],
     [state === "stopped", "idle", "Stopped: a failure of the source would go unnoticed"],

@@ -25,15 +25,21 @@ export function shareDone({ bytesDone, bytesTotal }: Progress): number | undefin
 export function showProgress(progress: Progress): string {
   const share = shareDone(progress);
   const done = `${progress.filesDone} files, ${showBytes(progress.bytesDone)}`;
-  return share === undefined ? done : `${Math.floor(share * 100)}%: ${done} of ${showBytes(progress.bytesTotal!)}`;
+  return share === undefined
+    ? done
+    : `${Math.floor(share * 100)}%: ${done} of ${showBytes(progress.bytesTotal!)}`;
 }
 
 /** What a connection is called. */
-export function connectionName({ repset, target, kind }: { repset: string; target: string; kind: string }): string {
+export function connectionName(
+  { repset, target, kind }: { repset: string; target: string; kind: string },
+): string {
   return `${repset} ${kind === "restore" ? "from" : "to"} ${target}`;
 }
 
 /** What a replica is called. */
-export function replicaName({ repset, source }: { repset: string; source: { name: string; port: number } }): string {
+export function replicaName(
+  { repset, source }: { repset: string; source: { name: string; port: number } },
+): string {
   return `${repset} from ${source.name}:${source.port}`;
 }

@@ -13,6 +13,6 @@ Deno.test("no two kinds of event share an ID", async () => {
 Deno.test("the settings and events pages are current", async () => {
   for (const [path, text] of Object.entries(await declarationPages())) {
     const current = readFileSync(join(CHECKOUT, path), "utf8") === text;
-    assert(current, `${path} is out of date. Run: deno run -A scripts/declaration_pages.ts`);
+    assert(current, `${path} is out of date. Run: deno task docs`);
   }
 });
