@@ -1,10 +1,12 @@
 /** Lets tasks wait for state that others change. Whoever changes the state calls `notify`. */
 export class Condition {
   readonly #waiters = new Set<() => void>();
+  #rounds = 0;
 
-  /** Tests each waiter's condition again. */
+  /** Tests each waiter's condition again. A call from within a test adds a round, and does not nest. */
   readonly notify = (): void => {
-    for (const check of this.#waiters) check();
+    if (this.#rounds > 0) return void (this.#rounds = 2);
+    for (this.#rounds = 1; this.#rounds > 0; this.#rounds--) for (const check of this.#waiters) check();
   };
 
   /** Resolves once `test` passes. Rejects with what `test` throws, or with the signal's reason. */

@@ -72,6 +72,7 @@ export class Supervisor {
   /** Tries for a link now, if there is none. `byOperator` also does so under AutoReconnect=0. */
   wake(byOperator: boolean): void {
     if (byOperator) this.#waitsForOperator = false;
+    if (this.#woken) return;
     this.#woken = true;
     this.connection.changed.notify();
   }

@@ -48,7 +48,7 @@ export class Storm {
     const path = this.#path();
     const patch = (): void => {
       const fd = fs.openSync(path, "r+");
-      fs.writeSync(fd, this.#bytes(), { position: random.below(fs.fstatSync(fd).size + 20_000) });
+      fs.writeSync(fd, this.#bytes(), 0, null, random.below(fs.fstatSync(fd).size + 20_000));
       fs.closeSync(fd);
     };
     const saveAtomically = (): void => {
