@@ -49,7 +49,9 @@ void change_end(void) {
 /* Returns the path's size, or 0 after asking for a recheck. */
 static size_t path_of(subject about, char *out) {
   size_t name_size = about.name ? strlen(about.name) : 0;
-  long size = about.node ? node_path(about.node, out + protected_size, RECORD_PATH_MAX - protected_size - name_size - 1) : 0;
+  long size = about.node ? node_path(about.node, out + protected_size,
+                                     RECORD_PATH_MAX - protected_size - name_size - 1)
+                         : 0;
   if (size < 0) {
     needs_recheck = true;
     return 0;
@@ -76,7 +78,8 @@ void change_log_meta(op_header head, subject about, int file, const char *name) 
   if (!queue_is_recording(log_queue)) return;
   struct statx status;
   size_t path_size = path_of(about, path);
-  if (meta_stat(file, name, &status) < 0 || meta_append(&entry, head, path, path_size, file, name, &status) < 0) {
+  if (meta_stat(file, name, &status) < 0 ||
+      meta_append(&entry, head, path, path_size, file, name, &status) < 0) {
     needs_recheck = true;
   }
 }

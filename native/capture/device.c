@@ -47,8 +47,10 @@ static void write_file(fuse_req_t request, fuse_ino_t id, const char *bytes, siz
   else fuse_reply_write(request, done);
 }
 
-/* A discard. The replica's range will read as zeros, so this one must too, which BLKDISCARD does not promise. */
-static void zero_range(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length, struct fuse_file_info *handle) {
+/* A discard. The replica's range will read as zeros, so this one must too, which BLKDISCARD does not promise.
+ */
+static void zero_range(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length,
+                       struct fuse_file_info *handle) {
   (void)id, (void)handle;
   if (!(mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))) {
     fuse_reply_err(request, EOPNOTSUPP);
@@ -57,8 +59,12 @@ static void zero_range(fuse_req_t request, fuse_ino_t id, int mode, off_t offset
   change_begin();
   /* Zeroing drops the range's cached pages even when it then fails, so they are written first. */
   int flags = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
-  int error = sync_file_range(device, offset, length, flags) < 0 || fallocate(device, mode, offset, length) < 0 ? errno : 0;
-  if (error != EOPNOTSUPP) log_change((op_header){.type = error ? OP_RECHECK : OP_PUNCH, .a = offset, .b = length}, NULL, 0);
+  int error =
+      sync_file_range(device, offset, length, flags) < 0 || fallocate(device, mode, offset, length) < 0
+          ? errno
+          : 0;
+  if (error != EOPNOTSUPP)
+    log_change((op_header){.type = error ? OP_RECHECK : OP_PUNCH, .a = offset, .b = length}, NULL, 0);
   change_end();
   fuse_reply_err(request, error);
 }
@@ -66,7 +72,8 @@ static void zero_range(fuse_req_t request, fuse_ino_t id, int mode, off_t offset
 /* The loop device takes its unit of discards from here. */
 static void describe_space(fuse_req_t request, fuse_ino_t id) {
   (void)id;
-  fuse_reply_statfs(request, &(struct statvfs){.f_bsize = sector_bytes, .f_frsize = sector_bytes, .f_namemax = NAME_MAX});
+  fuse_reply_statfs(
+      request, &(struct statvfs){.f_bsize = sector_bytes, .f_frsize = sector_bytes, .f_namemax = NAME_MAX});
 }
 
 int device_mount(capture_info *info) {
@@ -82,8 +89,8 @@ int device_mount(capture_info *info) {
   };
   info->backing = device = open(info->path, O_RDWR | O_EXCL | O_CLOEXEC);
   int is_read_only;
-  if (device < 0 || ioctl(device, BLKGETSIZE64, &device_bytes) < 0 || ioctl(device, BLKSSZGET, &sector_bytes) < 0 ||
-      ioctl(device, BLKROGET, &is_read_only) < 0) {
+  if (device < 0 || ioctl(device, BLKGETSIZE64, &device_bytes) < 0 ||
+      ioctl(device, BLKSSZGET, &sector_bytes) < 0 || ioctl(device, BLKROGET, &is_read_only) < 0) {
     return -errno;
   }
   if (!device_bytes || is_read_only) return is_read_only ? -EROFS : -ENOMEDIUM;
@@ -117,7 +124,8 @@ int device_attach(capture_info *info) {
   char loop_path[32], folder[PATH_MAX];
   int file = open(info->mount, O_RDWR | O_CLOEXEC), number = -EBUSY;
   if (file < 0) return -errno;
-  for (int tries = 0; number == -EBUSY && tries < ATTACH_TRIES_MAX; tries++) number = attach_free_loop(file, loop_path);
+  for (int tries = 0; number == -EBUSY && tries < ATTACH_TRIES_MAX; tries++)
+    number = attach_free_loop(file, loop_path);
   close(file);
   if (number < 0) return number;
   info->loop = number;

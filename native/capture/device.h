@@ -1,5 +1,5 @@
-/* Capture of a block device. A FUSE mount of one file passes reads and writes to the device, and a loop device
- * makes that file a block device again. */
+/* Capture of a block device. A FUSE mount of one file passes reads and writes to the device, and a loop
+ * device makes that file a block device again. */
 #ifndef SM_CAPTURE_DEVICE_H
 #define SM_CAPTURE_DEVICE_H
 

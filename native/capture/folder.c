@@ -74,7 +74,8 @@ static void open_folder(fuse_req_t request, fuse_ino_t id, struct fuse_file_info
   else if (fuse_reply_open(request, handle) < 0) close(file);
 }
 
-static void read_folder(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *handle) {
+static void read_folder(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                        struct fuse_file_info *handle) {
   _Alignas(struct dirent64) char listed[LISTING_BYTES_MAX], reply[LISTING_BYTES_MAX];
   size = MIN(size, sizeof reply);
   ssize_t listed_size = lseek(handle->fh, offset, SEEK_SET) < 0 ? -1 : getdents64(handle->fh, listed, size);
@@ -85,8 +86,10 @@ static void read_folder(fuse_req_t request, fuse_ino_t id, size_t size, off_t of
   size_t used = 0;
   for (ssize_t at = 0; at < listed_size;) {
     const struct dirent64 *entry = (const void *)(listed + at);
-    struct stat status = {.st_ino = nodes_public_inode(node_of(id)->device, entry->d_ino), .st_mode = DTTOIF(entry->d_type)};
-    size_t needed = fuse_add_direntry(request, reply + used, size - used, entry->d_name, &status, entry->d_off);
+    struct stat status = {.st_ino = nodes_public_inode(node_of(id)->device, entry->d_ino),
+                          .st_mode = DTTOIF(entry->d_type)};
+    size_t needed =
+        fuse_add_direntry(request, reply + used, size - used, entry->d_name, &status, entry->d_off);
     if (needed > size - used) break;
     used += needed;
     at += entry->d_reclen;
@@ -129,8 +132,8 @@ int folder_mount(capture_info *info) {
   folder_add_names(&operations);
   folder_add_content(&operations);
   folder_add_attributes(&operations);
-  /* Files are made under the caller's IDs. Keeping root's powers meanwhile spares looking up its other groups,
-   * which the kernel has already checked. */
+  /* Files are made under the caller's IDs. Keeping root's powers meanwhile spares looking up its other
+   * groups, which the kernel has already checked. */
   if (prctl(PR_SET_SECUREBITS, prctl(PR_GET_SECUREBITS) | SECBIT_NO_SETUID_FIXUP) < 0) return -errno;
   struct statvfs beneath;
   info->backing = open(info->path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);

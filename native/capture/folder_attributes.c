@@ -62,7 +62,8 @@ void folder_log_meta(fuse_ino_t id, int file) {
   op_header head = {.type = OP_META};
   struct stat status;
   nodes_lock();
-  if (change_describe(node_of(id), file, &head, &status)) change_log_meta(head, (subject){node_of(id), NULL}, file, "");
+  if (change_describe(node_of(id), file, &head, &status))
+    change_log_meta(head, (subject){node_of(id), NULL}, file, "");
   nodes_unlock();
 }
 
@@ -95,7 +96,8 @@ static bool must_clear_set_id(fuse_req_t request, int sets) {
   return session_must_clear_set_id() || (!(sets & SETS_ANY) && fuse_req_ctx(request)->uid != 0);
 }
 
-static void set_attributes(fuse_req_t request, fuse_ino_t id, struct stat *to, int sets, struct fuse_file_info *handle) {
+static void set_attributes(fuse_req_t request, fuse_ino_t id, struct stat *to, int sets,
+                           struct fuse_file_info *handle) {
   /* Only a truncation is sure to come with the handle of a regular file. */
   if (!(sets & FUSE_SET_ATTR_SIZE)) handle = NULL;
   int file = take(id, handle), result = file;
@@ -130,7 +132,8 @@ static void read_xattr(fuse_req_t request, fuse_ino_t id, const char *name, size
   char value[XATTR_SIZE_MAX];
   int file = take(id, NULL), size = file;
   if (file >= 0) {
-    size = checked(name ? getxattr(PROC_PATH(file), name, value, sizeof value) : listxattr(PROC_PATH(file), value, sizeof value));
+    size = checked(name ? getxattr(PROC_PATH(file), name, value, sizeof value)
+                        : listxattr(PROC_PATH(file), value, sizeof value));
   }
   let_go(file, NULL);
   /* The kernel would refuse all access to a file whose ACL it cannot read. */
@@ -159,16 +162,19 @@ static bool is_in_group(fuse_req_t request, gid_t group) {
 static int clear_foreign_set_group_id(fuse_req_t request, int file) {
   struct stat status;
   if (fstat(file, &status) < 0) return -errno;
-  if (!(status.st_mode & S_ISGID) || fuse_req_ctx(request)->uid == 0 || is_in_group(request, status.st_gid)) return 0;
+  if (!(status.st_mode & S_ISGID) || fuse_req_ctx(request)->uid == 0 || is_in_group(request, status.st_gid))
+    return 0;
   return checked(chmod(PROC_PATH(file), status.st_mode & ~S_ISGID));
 }
 
 /* Sets an attribute, or removes it when `value` is NULL. */
-static void change_xattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value, size_t size, int flags) {
+static void change_xattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value, size_t size,
+                         int flags) {
   int file = take(id, NULL), result = file;
   if (file >= 0) {
     change_begin();
-    result = checked(value ? setxattr(PROC_PATH(file), name, value, size, flags) : removexattr(PROC_PATH(file), name));
+    result = checked(value ? setxattr(PROC_PATH(file), name, value, size, flags)
+                           : removexattr(PROC_PATH(file), name));
     if (!result) {
       if (value && !strcmp(name, ACL_PREFIX "access")) result = clear_foreign_set_group_id(request, file);
       folder_log_meta(id, file);

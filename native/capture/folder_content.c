@@ -65,7 +65,8 @@ static void close_file(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
   fuse_reply_err(request, 0);
 }
 
-void folder_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset, struct fuse_file_info *handle) {
+void folder_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                 struct fuse_file_info *handle) {
   (void)id;
   struct fuse_bufvec source = FUSE_BUFVEC_INIT(size);
   source.buf[0].flags = FUSE_BUF_IS_FD | FUSE_BUF_FD_SEEK | FUSE_BUF_FD_RETRY;
@@ -105,7 +106,8 @@ static void write_file(fuse_req_t request, fuse_ino_t id, const char *bytes, siz
   else fuse_reply_write(request, done);
 }
 
-static void allocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length, struct fuse_file_info *handle) {
+static void allocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t length,
+                     struct fuse_file_info *handle) {
   if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE)) {
     fuse_reply_err(request, EOPNOTSUPP);
     return;
@@ -117,7 +119,8 @@ static void allocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, 
   if (zeroes && !error) folder_log_content(id, handle->fh, punch, NULL, 0);
   /* A failure may have done part of the work. */
   if (error != EOPNOTSUPP && (error || !(mode & FALLOC_FL_PUNCH_HOLE))) {
-    folder_log_content(id, handle->fh, (op_header){.type = zeroes && error ? OP_RECHECK : OP_TRUNCATE}, NULL, 0);
+    folder_log_content(id, handle->fh, (op_header){.type = zeroes && error ? OP_RECHECK : OP_TRUNCATE}, NULL,
+                       0);
   }
   change_end();
   if (error) session_forget_attributes(id);
@@ -146,8 +149,9 @@ static void list_writers(uint64_t cursor, capture_writers *out) {
   }
 }
 
-static void control(fuse_req_t request, fuse_ino_t id, unsigned command, void *argument, struct fuse_file_info *handle,
-                    unsigned flags, const void *in, size_t in_size, size_t out_size) {
+static void control(fuse_req_t request, fuse_ino_t id, unsigned command, void *argument,
+                    struct fuse_file_info *handle, unsigned flags, const void *in, size_t in_size,
+                    size_t out_size) {
   (void)argument, (void)handle, (void)flags;
   capture_writers out = {0};
   if (command != CAPTURE_LIST_WRITERS || id != FUSE_ROOT_ID || fuse_req_ctx(request)->uid != 0 ||

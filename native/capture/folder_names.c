@@ -38,7 +38,8 @@ static int make_as_caller(const struct fuse_ctx *caller, int folder, const char 
   } else if (what->link_text) {
     result = symlinkat(what->link_text, folder, name);
   } else {
-    result = S_ISDIR(what->mode) ? mkdirat(folder, name, what->mode) : mknodat(folder, name, what->mode, what->device);
+    result = S_ISDIR(what->mode) ? mkdirat(folder, name, what->mode)
+                                 : mknodat(folder, name, what->mode, what->device);
   }
   if (result < 0) result = -errno;
   setfsuid(own_user);
@@ -77,7 +78,8 @@ static void make(fuse_req_t request, fuse_ino_t parent_id, const char *name, cre
   folder_release_node(entry.ino, 1);
 }
 
-static void make_file(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode, struct fuse_file_info *handle) {
+static void make_file(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+                      struct fuse_file_info *handle) {
   make(request, parent, name, (creation){.mode = mode, .handle = handle});
 }
 
@@ -173,8 +175,10 @@ static void remove_folder(fuse_req_t request, fuse_ino_t parent, const char *nam
 }
 
 static void note_rename(const old_name *from, const old_name *to, unsigned flags) {
-  if (to->exists && to->status.st_ino == from->status.st_ino && to->status.st_dev == from->status.st_dev) return;
-  op_header head = {.type = OP_RENAME, .time = change_folder_time(from->parent), .a = change_folder_time(to->parent)};
+  if (to->exists && to->status.st_ino == from->status.st_ino && to->status.st_dev == from->status.st_dev)
+    return;
+  op_header head = {
+      .type = OP_RENAME, .time = change_folder_time(from->parent), .a = change_folder_time(to->parent)};
   head.flags = folder_flag(from);
   if (flags & RENAME_EXCHANGE) head.flags |= OP_EXCHANGE | folder_flag(to);
   else if (to->exists) head.flags |= change_link_flag(&to->status);

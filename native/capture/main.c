@@ -3,7 +3,8 @@
  *   sm-capture folder STATE_FOLDER PATH
  *   sm-capture device STATE_FOLDER PATH LINK
  *
- * That returns once capture is on, or prints an error number and the step that failed. SIGTERM ends capture. */
+ * That returns once capture is on, or prints an error number and the step that failed. SIGTERM ends capture.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -121,8 +122,9 @@ static void start(const char *state_folder, bool is_device) {
   must(getrandom(&info.run, sizeof info.run, 0) < 0 ? -errno : 0, "get random bytes");
   must(sm_queue_open(state_folder, &log_queue), "open the queue");
   info.pid = getpid();
-  int size = is_device ? snprintf(info.mount, PATH_MAX, "%s/device-%016" PRIx64, log_queue->memory_folder, info.run)
-                       : snprintf(info.mount, PATH_MAX, "%s", info.path);
+  int size = is_device
+                 ? snprintf(info.mount, PATH_MAX, "%s/device-%016" PRIx64, log_queue->memory_folder, info.run)
+                 : snprintf(info.mount, PATH_MAX, "%s", info.path);
   int entry = must(size >= PATH_MAX ? -ENAMETOOLONG : captures_enter(log_queue, &info), "join the queue");
   has_entered = true;
   must(guard_start(state_folder, info.run), "start its guard");

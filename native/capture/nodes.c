@@ -160,7 +160,8 @@ static int open_by_name(const node *opened, int flags) {
   int file = openat(folder, opened->names->text, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
   if (file < 0) return errno == ENOENT || errno == ELOOP ? -ESTALE : -errno;
   struct stat status;
-  if (fstat(file, &status) == 0 && status.st_ino == opened->inode && status.st_dev == opened->device) return file;
+  if (fstat(file, &status) == 0 && status.st_ino == opened->inode && status.st_dev == opened->device)
+    return file;
   /* Something went round the mount. ESTALE makes the kernel look the name up again. */
   close(file);
   return -ESTALE;
@@ -178,7 +179,8 @@ int node_folder(node *folder) {
 
 int node_open(node *opened, int flags) {
   if (opened->file < 0) return open_by_name(opened, flags);
-  int file = flags == O_PATH ? fcntl(opened->file, F_DUPFD_CLOEXEC, 0) : open(PROC_PATH(opened->file), flags | O_CLOEXEC);
+  int file = flags == O_PATH ? fcntl(opened->file, F_DUPFD_CLOEXEC, 0)
+                             : open(PROC_PATH(opened->file), flags | O_CLOEXEC);
   return file < 0 ? -errno : file;
 }
 

@@ -57,7 +57,8 @@ int node_folder(node *folder);
 /* Opens a node anew. Returns a descriptor for the caller to close, or -errno. */
 int node_open(node *opened, int flags);
 
-/* Call before a name is removed from the disk: afterwards, only a descriptor can reach a file with no other. */
+/* Call before a name is removed from the disk: afterwards, only a descriptor can reach a file with no other.
+ */
 int node_keep_reachable(node *kept);
 
 /* Note what has happened on the disk. To move a name, add before removing. */

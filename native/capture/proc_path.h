@@ -8,7 +8,8 @@ static inline const char *format_proc_path(char path[32], int file) {
   return path;
 }
 
-/* A path to a descriptor's file, for the calls that take no O_PATH descriptor. It lasts to the block's end. */
+/* A path to a descriptor's file, for the calls that take no O_PATH descriptor. It lasts to the block's end.
+ */
 #define PROC_PATH(file) format_proc_path((char[32]){0}, file)
 
 #endif

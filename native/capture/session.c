@@ -24,16 +24,19 @@ static ssize_t read_request(int device, void *buffer, size_t capacity, void *dat
   if (size < (ssize_t)sizeof(struct fuse_in_header)) return size;
   const struct fuse_in_header *head = buffer;
   const void *body = head + 1;
-  is_offered_killpriv = head->opcode == FUSE_INIT && ((const struct fuse_init_in *)body)->flags & FUSE_HANDLE_KILLPRIV_V2;
+  is_offered_killpriv =
+      head->opcode == FUSE_INIT && ((const struct fuse_init_in *)body)->flags & FUSE_HANDLE_KILLPRIV_V2;
   must_clear_set_id =
-      (head->opcode == FUSE_WRITE && ((const struct fuse_write_in *)body)->write_flags & FUSE_WRITE_KILL_SUIDGID) ||
+      (head->opcode == FUSE_WRITE &&
+       ((const struct fuse_write_in *)body)->write_flags & FUSE_WRITE_KILL_SUIDGID) ||
       (head->opcode == FUSE_SETATTR && ((const struct fuse_setattr_in *)body)->valid & FATTR_KILL_SUIDGID);
   return size;
 }
 
 static ssize_t write_reply(int device, struct iovec *parts, int count, void *data) {
   (void)data;
-  if (is_offered_killpriv && count == 2) ((struct fuse_init_out *)parts[1].iov_base)->flags |= FUSE_HANDLE_KILLPRIV_V2;
+  if (is_offered_killpriv && count == 2)
+    ((struct fuse_init_out *)parts[1].iov_base)->flags |= FUSE_HANDLE_KILLPRIV_V2;
   return writev(device, parts, count);
 }
 
@@ -50,8 +53,9 @@ void session_forget_attributes(fuse_ino_t id) {
  * I/O the kernel sends no fsync for O_DSYNC. */
 void session_negotiate(void *data, struct fuse_conn_info *connection) {
   (void)data;
-  connection->want = connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_DONT_MASK | FUSE_CAP_POSIX_ACL |
-                                            FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
+  connection->want =
+      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_DONT_MASK | FUSE_CAP_POSIX_ACL |
+                             FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_IOCTL_DIR);
   connection->max_write = WRITE_BYTES_MAX;
   connection->max_background = BACKGROUND_REQUESTS_MAX;
   connection->time_gran = 1;
@@ -65,10 +69,11 @@ int session_mount(const struct fuse_lowlevel_ops *operations, int place, unsigne
   char *words[] = {"sm-capture", NULL}, options[128];
   struct fuse_args arguments = FUSE_ARGS_INIT(1, words);
   if (!(session = fuse_session_new(&arguments, operations, sizeof *operations, NULL))) return -ENOMEM;
-  int result = fuse_session_custom_io(session, &(struct fuse_custom_io){.read = read_request, .writev = write_reply}, device);
+  int result = fuse_session_custom_io(
+      session, &(struct fuse_custom_io){.read = read_request, .writev = write_reply}, device);
   if (result < 0) return result;
-  snprintf(options, sizeof options, "fd=%d,rootmode=%o,user_id=0,group_id=0,allow_other,default_permissions", device,
-           status.st_mode & S_IFMT);
+  snprintf(options, sizeof options, "fd=%d,rootmode=%o,user_id=0,group_id=0,allow_other,default_permissions",
+           device, status.st_mode & S_IFMT);
   return mount("sm", PROC_PATH(place), "fuse.sm", flags, options) < 0 ? -errno : 0;
 }
 

@@ -1,4 +1,5 @@
-/* The writing side of the queue. Nothing here may fail or hold up an application: at worst the epoch changes. */
+/* The writing side of the queue. Nothing here may fail or hold up an application: at worst the epoch changes.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/futex.h>
@@ -14,6 +15,7 @@
 
 /* Memory is given back a segment at a time, so it has to hold several. */
 enum { MEMORY_SEGMENTS_MIN = 16 };
+enum { SERVER_WAIT_SECONDS_MAX = 60 };
 
 bool queue_is_recording(const queue *q) {
   return q->control->epoch & EPOCH_RECORDING;
@@ -74,7 +76,8 @@ uint64_t sm_queue_room(queue *q, queue_place place) {
   /* A tmpfs with no size limit reports no blocks at all. */
   uint64_t free = space.f_blocks ? (uint64_t)space.f_bavail * space.f_frsize : UINT64_MAX;
   if (place == PLACE_DISK) free = less(free, limits->disk_free_min);
-  uint64_t allowed = less(place == PLACE_DISK ? limits->disk_max : limits->memory_max, q->control->bytes[place]);
+  uint64_t allowed =
+      less(place == PLACE_DISK ? limits->disk_max : limits->memory_max, q->control->bytes[place]);
   return MIN(free, allowed);
 }
 
@@ -157,11 +160,14 @@ static int append_locked(queue *q, uint32_t reader, const uint8_t *records, size
 int sm_queue_append(queue *q, uint32_t reader, const uint8_t *records, size_t size) {
   queue_control *control = q->control;
   if (!queue_is_recording(q)) return 0;
-  if (!queue_lock_log(q)) {
+  /* No application waits for the server's own entries, so they can outwait a slow disk. */
+  for (int seconds_left = reader ? SERVER_WAIT_SECONDS_MAX : 1; !queue_lock_log(q);) {
+    if (--seconds_left) continue;
     sm_queue_lose(q, LOSS_STALLED);
     return -ETIMEDOUT;
   }
-  int result = size > ENTRY_BYTES_MAX - sizeof(entry_header) ? -EMSGSIZE : append_locked(q, reader, records, size);
+  int result =
+      size > ENTRY_BYTES_MAX - sizeof(entry_header) ? -EMSGSIZE : append_locked(q, reader, records, size);
   if (result < 0) sm_queue_lose(q, LOSS_FULL);
   pthread_mutex_unlock(&control->log_lock);
   if (control->head > control->wake_past) {

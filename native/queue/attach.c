@@ -1,5 +1,6 @@
-/* Joining and leaving a queue. The anchor, a file in the state folder, names the queue's folder in memory; its
- * lock orders those who come and go. Each holds a shared lock on the folder in memory while it is there. */
+/* Joining and leaving a queue. The anchor, a file in the state folder, names the queue's folder in memory;
+ * its lock orders those who come and go. Each holds a shared lock on the folder in memory while it is there.
+ */
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -89,13 +90,15 @@ static bool is_abandoned(int folder, const char *path) {
   int file = openat(folder, CONTROL, O_RDONLY | O_CLOEXEC);
   if (file < 0) return fstat(folder, &status) == 0 && time(NULL) - status.st_mtime > UNFINISHED_SECONDS_MAX;
   bool is_known = fstat(file, &status) == 0 && status.st_size == sizeof(queue_control) &&
-                  pread(file, owner, PATH_MAX - 1, offsetof(queue_control, state_folder)) > 0 && *owner == '/';
+                  pread(file, owner, PATH_MAX - 1, offsetof(queue_control, state_folder)) > 0 &&
+                  *owner == '/';
   close(file);
   if (!is_known || flock(folder, LOCK_EX | LOCK_NB) < 0) return false;
   file = open(strcat(owner, "/" ANCHOR), O_RDONLY | O_CLOEXEC);
   if (file < 0) return errno == ENOENT;
   anchor found;
-  bool names_another = read_anchor(file, &found) && found.format == QUEUE_FORMAT && strcmp(found.memory_folder, path);
+  bool names_another =
+      read_anchor(file, &found) && found.format == QUEUE_FORMAT && strcmp(found.memory_folder, path);
   close(file);
   return names_another;
 }
@@ -124,7 +127,8 @@ static int map_control(queue *q, int flags) {
   if (file < 0) return -errno;
   /* Allocated in full, so that touching it cannot fail later. */
   int result = -posix_fallocate(file, 0, sizeof *q->control);
-  void *page = result ? MAP_FAILED : mmap(NULL, sizeof *q->control, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+  void *page =
+      result ? MAP_FAILED : mmap(NULL, sizeof *q->control, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
   if (page != MAP_FAILED) q->control = page;
   else if (!result) result = -errno;
   close(file);
@@ -156,7 +160,8 @@ static void fill_control(queue_control *control, const char *state_folder, const
 }
 
 static int make_in(queue *q, const char *parent) {
-  if (snprintf(q->memory_folder, PATH_MAX, "%s/" MEMORY_PREFIX "XXXXXX", parent) >= PATH_MAX) return -ENAMETOOLONG;
+  if (snprintf(q->memory_folder, PATH_MAX, "%s/" MEMORY_PREFIX "XXXXXX", parent) >= PATH_MAX)
+    return -ENAMETOOLONG;
   if (!mkdtemp(q->memory_folder)) return -errno;
   int result = map_control(q, O_CREAT | O_EXCL);
   if (result < 0) {
@@ -199,7 +204,8 @@ static int join(queue *q, const char *state_folder) {
   result = map_control(q, 0);
   if (same_boot && result != -ENOENT) return result;
   unmap_control(q);
-  if (result == 0 && !strncmp(found.memory_folder, state_folder, strlen(state_folder))) remove_folder(found.memory_folder);
+  if (result == 0 && !strncmp(found.memory_folder, state_folder, strlen(state_folder)))
+    remove_folder(found.memory_folder);
   strcpy(fresh.disk_folder, found.disk_folder);
   return make(q, state_folder, &fresh);
 }

@@ -87,7 +87,8 @@ static int release_folder(const capture_info *info, bool force) {
 static int end_process(pid_t pid) {
   struct pollfd process = {syscall(SYS_pidfd_open, pid, 0), POLLIN, 0};
   if (process.fd < 0) return errno == ESRCH ? 0 : -errno;
-  int ready = kill(pid, SIGTERM) < 0 && errno != ESRCH ? -1 : TEMP_FAILURE_RETRY(poll(&process, 1, ENDING_MS_MAX));
+  int ready =
+      kill(pid, SIGTERM) < 0 && errno != ESRCH ? -1 : TEMP_FAILURE_RETRY(poll(&process, 1, ENDING_MS_MAX));
   int result = ready < 0 ? -errno : ready ? 0 : -ETIMEDOUT;
   close(process.fd);
   return result;

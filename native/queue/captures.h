@@ -22,7 +22,7 @@ typedef struct {
 
 /* Asked of a protected folder by root: the files that may be mapped for writing, a few at a time. */
 typedef struct {
-  uint64_t cursor; /* 0 to begin; comes back as 0 at the end */
+  uint64_t cursor;   /* 0 to begin; comes back as 0 at the end */
   char paths[16000]; /* relative, each with its NUL, then an empty one */
 } capture_writers;
 #define CAPTURE_LIST_WRITERS _IOWR('S', 0xc7, capture_writers)

@@ -113,8 +113,8 @@ typedef struct {
   uint64_t needed; /* not 0: the first entry takes a buffer of this size */
 } queue_batch;
 
-/* Reads whole entries from `offset` and leaves their records for `reader` in `out`. Returns the size of those,
- * or -EBADMSG when the first entry is damaged or missing. */
+/* Reads whole entries from `offset` and leaves their records for `reader` in `out`. Returns the size of
+ * those, or -EBADMSG when the first entry is damaged or missing. */
 SM_EXPORT int sm_queue_read(queue *q, uint32_t reader, uint64_t offset, uint8_t *out, size_t capacity,
                             queue_batch *batch);
 

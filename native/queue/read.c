@@ -84,7 +84,8 @@ static ssize_t read_at(queue *q, uint64_t offset, uint8_t *out, size_t size) {
   return got;
 }
 
-int sm_queue_read(queue *q, uint32_t reader, uint64_t offset, uint8_t *out, size_t capacity, queue_batch *batch) {
+int sm_queue_read(queue *q, uint32_t reader, uint64_t offset, uint8_t *out, size_t capacity,
+                  queue_batch *batch) {
   uint64_t head = q->control->head;
   *batch = (queue_batch){.end = offset};
   if (offset == head) return 0;

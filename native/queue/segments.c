@@ -44,7 +44,8 @@ static int each_in(queue *q, queue_place place, int (*visit)(queue *, queue_segm
     uint64_t token, start;
     int size = 0;
     sscanf(entry->d_name, "%16" SCNx64 "-%16" SCNx64 ".seg%n", &token, &start, &size);
-    if (size && !entry->d_name[size] && token == q->token) result = visit(q, (queue_segment){start, place}, context);
+    if (size && !entry->d_name[size] && token == q->token)
+      result = visit(q, (queue_segment){start, place}, context);
   }
   if (!result) result = -errno;
   closedir(folder);

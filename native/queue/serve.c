@@ -24,7 +24,7 @@ SM_EXPORT void sm_queue_set_limits(queue *q, uint64_t memory_max, uint64_t file_
 SM_EXPORT int sm_queue_set_disk_folder(queue *q, const char *folder) {
   if (strlen(folder) >= PATH_MAX) return -ENAMETOOLONG;
   if (!strcmp(folder, q->control->disk_folder)) return 0;
-  if (!queue_lock_log(q)) return -EBUSY;
+  if (q->control->bytes[PLACE_DISK] || !queue_lock_log(q)) return -EBUSY;
   bool is_busy = q->control->bytes[PLACE_DISK] || q->control->segment_place == PLACE_DISK;
   if (!is_busy) strcpy(q->control->disk_folder, folder);
   pthread_mutex_unlock(&q->control->log_lock);
@@ -48,7 +48,8 @@ static int count_visited(queue *q, queue_segment segment, void *context) {
  * done only when all is released, so the listing is short. */
 SM_EXPORT int sm_queue_recount(queue *q) {
   queue_control *control = q->control;
-  if (control->tail != control->head || !(control->bytes[PLACE_MEMORY] | control->bytes[PLACE_DISK])) return 0;
+  if (control->tail != control->head || !(control->bytes[PLACE_MEMORY] | control->bytes[PLACE_DISK]))
+    return 0;
   if (!queue_lock_log(q)) return 0;
   uint64_t bytes[PLACE_NONE] = {0};
   int result = segments_each(q, count_visited, bytes);
@@ -107,6 +108,7 @@ SM_EXPORT void sm_queue_sleep(queue *q, uint32_t heard) {
 
 /* Waits a tenth of a second at most for the end of the change that had this count. True once it has ended. */
 SM_EXPORT bool sm_queue_await_change(queue *q, uint64_t changes) {
-  for (int naps = 0; q->control->changes == changes && naps < FENCE_NAPS_MAX; naps++) usleep(FENCE_NAP_MICROSECONDS);
+  for (int naps = 0; q->control->changes == changes && naps < FENCE_NAPS_MAX; naps++)
+    usleep(FENCE_NAP_MICROSECONDS);
   return q->control->changes != changes;
 }

@@ -63,12 +63,15 @@ static void check_link(search *s, int folder, const char *name, enum use use) {
   path[size] = 0;
   if ((!s->device && !is_within(s, path)) || !look(folder, name, &held)) return;
   if (s->device ? device_of(&held) != s->device
-                : !look_here(s, path, &here) || here.stx_ino != held.stx_ino || device_of(&here) != device_of(&held)) {
+                : !look_here(s, path, &here) || here.stx_ino != held.stx_ino ||
+                      device_of(&here) != device_of(&held)) {
     return;
   }
   /* The mode of a descriptor's link tells how it was opened. */
-  if (use == USE_READ && fstatat(folder, name, &link, AT_SYMLINK_NOFOLLOW) == 0 && link.st_mode & S_IWUSR) use = USE_WRITE;
-  if (!s->writers_only || (use == USE_WRITE && (S_ISREG(held.stx_mode) || S_ISBLK(held.stx_mode)))) report(s, path, use);
+  if (use == USE_READ && fstatat(folder, name, &link, AT_SYMLINK_NOFOLLOW) == 0 && link.st_mode & S_IWUSR)
+    use = USE_WRITE;
+  if (!s->writers_only || (use == USE_WRITE && (S_ISREG(held.stx_mode) || S_ISBLK(held.stx_mode))))
+    report(s, path, use);
 }
 
 static void check_descriptors(search *s) {
@@ -103,7 +106,9 @@ static void check_mapping(search *s, char *line) {
   bool is_writable = access[2] == 'w' && access[4] == 's';
   if (s->writers_only && !is_writable) return;
   unescape(path);
-  if ((!s->device && !is_within(s, path)) || sscanf(access, "%*s %*s %x:%x %llu", &major, &minor, &inode) != 3) return;
+  if ((!s->device && !is_within(s, path)) ||
+      sscanf(access, "%*s %*s %x:%x %llu", &major, &minor, &inode) != 3)
+    return;
   /* On btrfs and overlayfs the device shown here is not the one that stat gives. */
   if (s->device ? makedev(major, minor) == s->device : look_here(s, path, &here) && here.stx_ino == inode) {
     report(s, path, is_writable ? USE_MAPPED : USE_READ);
@@ -125,11 +130,15 @@ static void check_mappings(search *s) {
 
 /* Fills `out` with an OP_NAME record for each use: a is the process, b the use, and the body its command.
  * Processes that this user may not inspect are passed over. Returns the size, or -ENOBUFS. */
-SM_EXPORT int sm_holders(const char *path, const char *content, uint64_t device, bool writers_only, uint8_t *out,
-                         size_t capacity) {
+SM_EXPORT int sm_holders(const char *path, const char *content, uint64_t device, bool writers_only,
+                         uint8_t *out, size_t capacity) {
   bool is_root = !strcmp(path, "/");
-  search s = {.path = path, .content = content, .path_size = is_root ? 0 : strlen(path), .device = device,
-              .writers_only = writers_only, .out = {out, 0, capacity}};
+  search s = {.path = path,
+              .content = content,
+              .path_size = is_root ? 0 : strlen(path),
+              .device = device,
+              .writers_only = writers_only,
+              .out = {out, 0, capacity}};
   DIR *all = opendir("/proc");
   if (!all) return -errno;
   for (struct dirent *entry; !s.overflowed && (entry = readdir(all));) {

@@ -1,4 +1,5 @@
-/* The queue's decoder takes any bytes, and hands out a sealed entry only while it is unchanged and in place. */
+/* The queue's decoder takes any bytes, and hands out a sealed entry only while it is unchanged and in place.
+ */
 #include <string.h>
 
 #include "../queue/entry.h"

@@ -38,7 +38,8 @@ static void make_changes(void) {
 }
 
 static void reads_in_order_while_others_write(queue *q) {
-  for (int i = 0; i < WRITERS; i++) if (!fork()) make_changes();
+  for (int i = 0; i < WRITERS; i++)
+    if (!fork()) make_changes();
   static uint8_t out[5000];
   uint64_t offset = 0;
   for (uint64_t expected = 0; expected < WRITERS * CHANGES_EACH;) {
@@ -78,7 +79,8 @@ static void a_stopped_server_costs_one_wait(queue *q) {
   CHECK(sm_queue_append(q, 0, (const uint8_t *)"x", 1) == 0 && q->control->head == head);
   end(server);
   q->control->epoch |= EPOCH_RECORDING;
-  CHECK(sm_queue_append(q, 0, (const uint8_t *)"x", 1) == 0 && q->control->head == head + sizeof(entry_header) + 1);
+  CHECK(sm_queue_append(q, 0, (const uint8_t *)"x", 1) == 0 &&
+        q->control->head == head + sizeof(entry_header) + 1);
 }
 
 static void a_death_within_a_change_ends_the_epoch(queue *q) {

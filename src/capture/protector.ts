@@ -63,6 +63,10 @@ export class Protector implements AsyncDisposable {
   }
 
   static async open(stateFolder: string): Promise<Protector> {
+    if (existsSync(stateFolder) && statSync(stateFolder).uid !== 0) {
+      const advice = "Ordered capture needs a server that runs as root, on a state folder of its own";
+      throw new SmError("needsRoot", `The state folder ${stateFolder} belongs to another user. ${advice}.`);
+    }
     await using parts = new AsyncDisposableStack();
     const store = parts.adopt(await openStore(stateFolder, { shared: true }), (part) => part.close());
     const lock = parts.use(

@@ -11,7 +11,7 @@ export function gapOfLoss(loss: Loss): QueueGap {
     case "full":
       return new QueueGap("full", `The queue was full and changes were dropped. ${MORE_ROOM}`);
     case "stalled":
-      return new QueueGap("full", "The queue took no changes for a second, so they were dropped");
+      return new QueueGap("full", "The queue was held up by a stopped process, so changes were dropped");
     case "capture died":
       return new QueueGap(
         loss,

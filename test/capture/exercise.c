@@ -54,7 +54,8 @@ static void users_files(void) {
   CHECK(own.st_uid == USER && own.st_gid == GROUP && own.st_mode == (S_IFREG | 0640));
   CHECK(symlink("own", "open/link") == 0 && status_of("open/link").st_uid == USER);
   CHECK(mkdir("shared/sub", 0777) == 0);
-  CHECK(status_of("shared/sub").st_gid == SHARED_GROUP && status_of("shared/sub").st_mode == (S_IFDIR | 02750));
+  CHECK(status_of("shared/sub").st_gid == SHARED_GROUP &&
+        status_of("shared/sub").st_mode == (S_IFDIR | 02750));
   CHECK(open("closed", O_CREAT | O_WRONLY, 0600) < 0 && errno == EACCES);
   CHECK(unlink("open/root") < 0 && errno == EPERM);
   CHECK(chown("open/own", 0, -1) < 0 && errno == EPERM);
@@ -119,8 +120,10 @@ static void names(void) {
   CHECK(renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_NOREPLACE) < 0 && errno == EEXIST);
   CHECK(rename("a", "b") < 0 && errno == ENOTEMPTY && rename("a", "empty") == 0);
   CHECK(renameat2(AT_FDCWD, "empty", AT_FDCWD, "first", RENAME_EXCHANGE) == 0);
-  CHECK(write(inner, "side", 4) == 4 && holds("first/inner", "inside") && rename("first/inner", "b/old") == 0);
-  CHECK(renameat2(AT_FDCWD, "empty", AT_FDCWD, "moved", RENAME_WHITEOUT) == 0 && S_ISCHR(status_of("empty").st_mode));
+  CHECK(write(inner, "side", 4) == 4 && holds("first/inner", "inside") &&
+        rename("first/inner", "b/old") == 0);
+  CHECK(renameat2(AT_FDCWD, "empty", AT_FDCWD, "moved", RENAME_WHITEOUT) == 0 &&
+        S_ISCHR(status_of("empty").st_mode));
 
   struct stat gone;
   char text[8] = "";
@@ -147,7 +150,8 @@ static void special_files(void) {
   CHECK(utimensat(AT_FDCWD, "dangling\xff\n", times, AT_SYMLINK_NOFOLLOW) == 0);
   CHECK(status_of("dangling\xff\n").st_mtim.tv_nsec == 456789123);
   CHECK(setxattr("kept", "user.a", "12", 2, XATTR_CREATE) == 0 && setxattr("kept", "user.b", "", 0, 0) == 0);
-  CHECK(getxattr("kept", "user.a", &byte, 1) < 0 && errno == ERANGE && getxattr("kept", "user.a", NULL, 0) == 2);
+  CHECK(getxattr("kept", "user.a", &byte, 1) < 0 && errno == ERANGE &&
+        getxattr("kept", "user.a", NULL, 0) == 2);
   CHECK(removexattr("kept", "user.a") == 0 && getxattr("kept", "user.a", NULL, 0) < 0 && errno == ENODATA);
 }
 

@@ -64,6 +64,11 @@ rootTest("protect refuses what it cannot capture, and both name the processes in
   assertRefused(await sm("protect", file), /neither a folder nor a block device/);
   assertRefused(await sm("protect", folder.path), /overlaps the state folder/);
   assertRefused(await sm("protect", folder.mkdir("state/sub")), /overlaps the state folder/);
+  Deno.chownSync(folder.mkdir("users"), 54321, 54321);
+  assertRefused(
+    await runSm(["protect", data, "--state-dir", folder.join("users")]),
+    /belongs to another user/,
+  );
   const refusesWhileHeld = async (name: string) => {
     await using holder = new Process(["sh", "-c", 'exec 3<"$0"; echo; exec sleep 600', file]);
     await using resident = new Process(["sleep", "600"], { cwd: data });

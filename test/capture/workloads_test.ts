@@ -1,0 +1,60 @@
+import assert from "node:assert/strict";
+import { mustRun, rootTest } from "../support/mod.ts";
+import { buildExercise } from "./exercise.ts";
+import { Pair } from "./pair.ts";
+import { blockDevice, mount, shell } from "./protected.ts";
+
+const ENGINES = ["psync", "mmap", "libaio --direct=1 --iodepth=8", "io_uring --iodepth=8"];
+
+const STRESSORS =
+  ("access aiol chdir chmod chown copy-file dentry dir dirdeep dirmany fallocate fcntl filename flock " +
+    "fpunch getdent hdd iomix link lockf lockofd mknod open readahead rename seek symlink sync-file touch utime xattr")
+    .split(" ");
+
+/** Sizes that keep the stressors within seconds. */
+const SIZES = "--copy-file-bytes 128m --dir-dirs 200 --dentries 200 --chdir-dirs 64 --dirdeep-inodes 100 " +
+  "--fallocate-bytes 4m --hdd-bytes 4m --iomix-bytes 4m --open-max 200 --readahead-bytes 4m --seek-size 4m --sync-file-bytes 4m";
+
+rootTest("workloads run clean on a protected folder and leave an equal replica", async (t) => {
+  await using pair = await Pair.start();
+  await pair.protect();
+  await pair.connect();
+  const step = (name: string, script: string) =>
+    t.step(name, async () => {
+      await shell(pair.data, script);
+      await pair.assertCaughtUp();
+    });
+  await step("every kind of change", await buildExercise(pair.folder));
+  await step("inherited ACLs", "mkdir acl; setfacl -m d:u:54321:rw acl; mkdir acl/sub; echo x >acl/sub/file");
+  for (const engine of ENGINES) {
+    const job = `--name=${engine.split(" ")[0]} --ioengine=${engine} --numjobs=2 --size=4m --bsrange=4k-64k`;
+    await step(
+      `fio with ${engine}`,
+      `fio ${job} --rw=randwrite --fsync=32 --verify=crc32c --verify_state_save=0`,
+    );
+  }
+  const stressors = STRESSORS.map((name) => `--${name} 1`).join(" ");
+  await step("stress-ng", `stress-ng --temp-path . --verify --keep-files --timeout 2 ${SIZES} ${stressors}`);
+});
+
+rootTest("a file system on a protected device is sound on the replica, which ends equal", async () => {
+  await using pair = await Pair.start();
+  const { folder } = pair;
+  const device = pair.use(await blockDevice(folder.join("source.img"), 32));
+  await mustRun(["mkfs.ext4", "-q", device.path]);
+  const loop = (await pair.protect(device.path)).stdout.trim();
+  const image = folder.join("replica.img");
+  await pair.connect(device.path, image);
+  {
+    await using _ = await mount(loop, pair.data);
+    await shell(
+      pair.data,
+      "head -c 4M /dev/urandom >gone; sync gone; rm gone; sync -f .; fstrim .; echo kept >file",
+    );
+    await pair.sync();
+    await shell(folder.path, "cp replica.img crashed.img; e2fsck -p crashed.img; e2fsck -fn crashed.img");
+    assert.equal(await mustRun(["debugfs", "-R", "cat file", folder.join("crashed.img")]), "kept\n");
+  }
+  assert.equal((await pair.sync()).mirrorsStarted, 1);
+  await mustRun(["cmp", device.path, image]);
+});
