@@ -17,6 +17,7 @@ TEST_PACKAGES=(
   groff-base
   iproute2
   libclang-rt-dev
+  nfs-kernel-server
   nftables
   openssl
   postgresql
@@ -31,7 +32,7 @@ TEST_PACKAGES=(
   zsh
 )
 # The tests start their own instances of these.
-TEST_SERVICES=(etcd postgresql prometheus)
+TEST_SERVICES=(etcd nfs-kernel-server postgresql prometheus)
 
 UNPACKED=${CHECKOUT:?}/.tools/debian
 
