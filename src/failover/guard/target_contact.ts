@@ -50,12 +50,7 @@ export class TargetContact {
   constructor(pairing: Pairing, private readonly ports: ContactPorts, private readonly guard: AddressGuard) {
     this.#pairing = pairing;
     this.#trouble = new Alert(ports.events);
-    const onError = (error: unknown): void => {
-      // The cause changes from try to try, and one event says enough.
-      if (this.#call.signal.aborted || this.#trouble.message) return;
-      const message = `Cannot check in with the monitor on ${pairing.machine}: ${messageOf(error)}`;
-      this.#trouble.raise(FAILOVER_EVENTS.checkInFailed, message);
-    };
+    const onError = (error: unknown): void => this.#complain(error);
     this.#loops = [
       new Loop(ports.clock, () => this.#checkIn(), onError),
       new Loop(ports.clock, () => this.#lookOnLink(), onError),
@@ -86,6 +81,13 @@ export class TargetContact {
     await stopped;
   }
 
+  #complain(error: unknown): void {
+    // The cause changes from try to try, and one event says enough.
+    if (this.#call.signal.aborted || this.#trouble.message) return;
+    const message = `Cannot check in with the monitors on ${this.#pairing.machine}: ${messageOf(error)}`;
+    this.#trouble.raise(FAILOVER_EVENTS.checkInFailed, message);
+  }
+
   async #checkIn(): Promise<number> {
     const { ports, guard } = this;
     try {
@@ -99,6 +101,8 @@ export class TargetContact {
       this.#seen = null;
       this.#loops[1].wake();
       if (this.#pairing.briefing.monitors.length > 0) throw error;
+      // That a target is down is for its connections to report.
+      if (!(error instanceof SmError && ["unreachable", "timedOut"].includes(error.kind))) this.#complain(error);
       return Math.min(UNMONITORED_RETRY_MS_MAX, RETRY_MS * ++this.#failures);
     }
     this.#failures = 0;
