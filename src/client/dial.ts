@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { closeSync, openSync } from "node:fs";
 import { connect, isIP, type Socket } from "node:net";
 import { join } from "node:path";
@@ -106,7 +107,7 @@ export function dialTls(machine: Machine, trust: Trust): Dial {
       const { fingerprint256: fingerprint, raw } = socket.getPeerCertificate();
       await trust(showMachine(machine), fingerprint);
       socket.setKeepAlive(true, KEEPALIVE_MS);
-      const lines = raw.toString("base64").match(/.{1,64}/g)!.join("\n");
+      const lines = Buffer.from(raw).toString("base64").match(/.{1,64}/g)!.join("\n");
       const pem = `-----BEGIN CERTIFICATE-----\n${lines}\n-----END CERTIFICATE-----\n`;
       return { socket, certificate: { fingerprint, pem } };
     } catch (error) {

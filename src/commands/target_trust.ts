@@ -83,9 +83,9 @@ export function authorizeOn(server: Server, machine: string, access: TargetAcces
     const client = new ApiClient(canonicalMachine(machine), dial, credentials);
     try {
       const grant = grantSchema.parse(await client.call(grantReplica, request, { signal: server.stopping }));
-      const trusted = { ...grant, certificatePem: client.certificate!.pem };
-      await server.failover.guard.pair(client.name, trusted);
-      return trusted;
+      const { fingerprint, pem } = client.certificate!;
+      await server.failover.guard.pair(client.name, { secret: grant.secret, fingerprint });
+      return { ...grant, certificatePem: pem };
     } catch (error) {
       if (
         !(error instanceof SmError) || !["notLoggedIn", "accessDenied"].includes(error.kind) ||

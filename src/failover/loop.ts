@@ -4,7 +4,7 @@ import { sleep } from "./waiting.ts";
 const RETRY_MS = 1000;
 const IDLE_MS = 3_600_000;
 
-/** Repeats a piece of work until stopped. Turns never overlap, and a wake during a turn is not lost. */
+/** Repeats a piece of work in turns, until stopped. They never overlap, and a wake during a turn is not lost. */
 export class Loop {
   #wake = new AbortController();
   #stopped = false;
@@ -36,18 +36,5 @@ export class Loop {
     this.#stopped = true;
     this.wake();
     return this.#ended;
-  }
-}
-
-/** Runs pieces of work one after another. */
-export class Turns {
-  #last: Promise<unknown> = Promise.resolve();
-
-  /** Runs the work once all earlier work has ended, well or badly. */
-  take<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(work, work);
-    // The caller gets the failure; the next in line only waits for it.
-    this.#last = Promise.allSettled([result]);
-    return result;
   }
 }

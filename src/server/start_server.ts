@@ -121,14 +121,9 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     store,
     settings,
     events,
-    target: {
-      list: () => modules.loaded.target ? modules.get("target").list() : [],
-      fence: (ids) => modules.get("target").fence(ids),
-      unfence: (ids) => modules.get("target").unfence(ids),
-    },
+    target,
     targetLoaded: () => modules.loaded.target,
-    isConnected: (machine) =>
-      !modules.loaded.source || modules.get("source").list().some(({ target }) => target === machine),
+    isConnected: (machine) => source.list().some((connection) => connection.target === machine),
   });
   parts.defer(() => failover.close());
   // A script that a command is waiting for must not hold up the API's closing.

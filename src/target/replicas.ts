@@ -13,7 +13,7 @@ import { TARGET_EVENTS } from "./events.ts";
 import { Replica } from "./replica.ts";
 import { describeReplica, type ReplicaRecord, type ReplicaRoot, type TargetParts } from "./replica_record.ts";
 import { checkPlacement } from "./replica_roots.ts";
-import type { Grant, GrantRequest, ReplicaStatus, TargetModule } from "./target_module.ts";
+import type { Grant, GrantRequest, HeldReplica, ReplicaStatus, TargetModule } from "./target_module.ts";
 
 function isFrom({ source }: ReplicaRecord, machine: string): boolean {
   const { host, port } = parseMachine(machine);
@@ -124,6 +124,10 @@ export class Replicas implements TargetModule {
       (!record.released || record.restoreRequired) && (!source || isFrom(record, source))
     )
       .map((replica) => replica.status());
+  }
+
+  held(): HeldReplica[] {
+    return this.#all().map((replica) => ({ ...replica.status(), ended: replica.record.released }));
   }
 
   async setPaused(replicaIds: string[], paused: boolean): Promise<void> {

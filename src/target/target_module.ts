@@ -61,12 +61,17 @@ export const replicaStatusSchema = z.object({
 /** All that a target knows of one replica. */
 export type ReplicaStatus = z.infer<typeof replicaStatusSchema>;
 
+/** A replica, and whether its connection was ended. */
+export type HeldReplica = ReplicaStatus & { ended: boolean };
+
 /** The receiving half of a server. Failures are `SmError`s. */
 export interface TargetModule {
   /** `address` is where the request came from. */
   grant(request: GrantRequest, address: string): Promise<Grant>;
   /** With `source` (a host name or address, with or without a port), only the replicas of that machine. */
   list(source?: string): ReplicaStatus[];
+  /** Every replica, with those that `list` leaves out because their connection was ended. */
+  held(): HeldReplica[];
   /** Stops or resumes applying. Once a pause has resolved, the replica holds still. */
   setPaused(replicaIds: string[], paused: boolean): Promise<void>;
   /**

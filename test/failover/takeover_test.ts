@@ -100,8 +100,10 @@ rootTest(
       `SOURCE localhost; EMAIL MAILSERVER 127.0.0.1:${port}; EMAIL ADD ops@example.org; EMAIL ENABLE`,
     );
 
-    await site.onSource("MIRROR STOP 1; TRANSMISSION START 192.0.2.2; REPLICATION STOP 1");
-    await waitFor(async () => !(await target.api("GET", "/v1/replicas")).body[0].consistent);
+    // A new connection that has not mirrored leaves the replica incomplete.
+    await site.onSource(
+      `DISCONNECT 1; CONNECT data TO ${lab.beta.v4} MAP "${site.data}" TO "${site.replica}" NOMIRROR`,
+    );
     await site.source.stop();
     await site.logged(target, /alpha answers, but its sm does not/);
     // A firewall that drops all but ARP and neighbour discovery still leaves the addresses an owner.

@@ -1,9 +1,10 @@
+import { Limiter } from "../../async/limiter.ts";
 import { messageOf, SmError } from "../../errors/sm_error.ts";
 import { type Briefing, type Report, REPORTED_ADDRESSES_MAX } from "../check_in.ts";
 import { Alert, FAILOVER_EVENTS } from "../events.ts";
 import { type Place, placeOf } from "../host.ts";
 import { isGlobal } from "../ip_address.ts";
-import { Loop, Turns } from "../loop.ts";
+import { Loop } from "../loop.ts";
 import type { WitnessConfig } from "../witness/witness.ts";
 import { type Custody, type GuardPorts, sameWitness } from "./custody.ts";
 import { LeasedAddress } from "./leased_address.ts";
@@ -31,7 +32,7 @@ export class AddressGuard {
   readonly #leases = new Map<string, LeasedAddress>();
   readonly #releases = new Set<Promise<void>>();
   readonly #troubles = new Map<string, Alert>();
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   readonly #loop: Loop;
 
   constructor(
@@ -41,14 +42,14 @@ export class AddressGuard {
   ) {
     this.#loop = new Loop(
       ports.clock,
-      async () => await this.#turns.take(() => this.#reconcile()) ? RECHECK_MS : Infinity,
+      async () => await this.#turns.run(() => this.#reconcile()) ? RECHECK_MS : Infinity,
       (error) => ports.events.emit(FAILOVER_EVENTS.guardTrouble, messageOf(error)),
     );
   }
 
   /** Acts on the briefings as they are now. Resolves once a report would show the result. */
   async apply(): Promise<void> {
-    await this.#turns.take(() => this.#reconcile());
+    await this.#turns.run(() => this.#reconcile());
     this.#loop.wake();
     await Promise.all([...this.#leases.values()].map(({ tried }) => tried));
   }

@@ -1,4 +1,3 @@
-import { X509Certificate } from "node:crypto";
 import { ApiClient } from "../../client/api_client.ts";
 import { dialTls } from "../../client/dial.ts";
 import { parseMachine } from "../../client/machine.ts";
@@ -11,14 +10,14 @@ const SLACK_MS = 4000;
 
 /** Checks in with a target, which must show the certificate that it had at CONNECT. */
 export async function callTarget(
-  { machine, certificatePem, secret }: Pairing,
+  { machine, fingerprint, secret }: Pairing,
   call: CheckIn,
   signal: AbortSignal,
 ): Promise<Briefing> {
   const dial = dialTls(
     parseMachine(machine),
-    (_, fingerprint) =>
-      fingerprint === new X509Certificate(certificatePem).fingerprint256
+    (_, shown) =>
+      shown === fingerprint
         ? Promise.resolve()
         : Promise.reject(new SmError("untrusted", `${machine} has another certificate now. CONNECT again`)),
   );

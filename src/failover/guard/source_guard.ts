@@ -1,10 +1,11 @@
+import { Limiter } from "../../async/limiter.ts";
 import { messageOf, SmError } from "../../errors/sm_error.ts";
 import type { Nic } from "../../native/network.ts";
 import type { Store, Table } from "../../store/store.ts";
 import { type Briefing, checkInSecret, NO_BRIEFING } from "../check_in.ts";
 import { FAILOVER_EVENTS } from "../events.ts";
 import { placeOf } from "../host.ts";
-import { Loop, Turns } from "../loop.ts";
+import { Loop } from "../loop.ts";
 import { AddressGuard } from "./address_guard.ts";
 import { Custody, type KeptAddress } from "./custody.ts";
 import { adviceFor, type ContactPorts, type Pairing, TargetContact } from "./target_contact.ts";
@@ -39,7 +40,7 @@ export class SourceGuard {
   readonly #contacts = new Map<string, TargetContact>();
   /** Those that had neither a connection nor a monitor at the last look. A CONNECT may be under way. */
   readonly #idle = new Set<string>();
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   readonly #guard: AddressGuard;
   readonly #pruning: Loop;
 
@@ -54,7 +55,7 @@ export class SourceGuard {
         .filter((briefing) => briefing.monitors.length > 0 && !isFromHere(briefing, ports.host.nics()));
     this.#guard = new AddressGuard(ports, custody, briefings);
     for (const pairing of pairings) this.#contact(pairing);
-    this.#pruning = new Loop(ports.clock, () => this.#turns.take(() => this.#prune()), (error) => {
+    this.#pruning = new Loop(ports.clock, () => this.#turns.run(() => this.#prune()), (error) => {
       ports.events.emit(FAILOVER_EVENTS.guardTrouble, messageOf(error));
     });
   }
@@ -70,9 +71,9 @@ export class SourceGuard {
   }
 
   /** Starts checking in with a target that has just granted a connection. */
-  pair(machine: string, grant: { secret: string; certificatePem: string }): Promise<void> {
-    return this.#turns.take(async () => {
-      const credentials = { certificatePem: grant.certificatePem, secret: checkInSecret(grant.secret) };
+  pair(machine: string, grant: { secret: string; fingerprint: string }): Promise<void> {
+    return this.#turns.run(async () => {
+      const credentials = { fingerprint: grant.fingerprint, secret: checkInSecret(grant.secret) };
       this.#idle.delete(machine);
       const contact = this.#contacts.get(machine);
       if (contact) return await contact.renew(credentials);
@@ -99,7 +100,7 @@ export class SourceGuard {
 
   /** Forgets a target that is gone for good, and takes back the addresses that it held or had leased. */
   forget(machine: string): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#turns.run(async () => {
       const contact = this.#contacts.get(machine);
       if (!contact) {
         const known = [...this.#contacts.keys()].join(", ") || "none";

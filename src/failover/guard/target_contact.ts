@@ -1,9 +1,10 @@
+import { Limiter } from "../../async/limiter.ts";
 import { messageOf, SmError } from "../../errors/sm_error.ts";
 import { type Briefing, digestOf, type Report } from "../check_in.ts";
 import { Alert, FAILOVER_EVENTS } from "../events.ts";
 import { placeOf } from "../host.ts";
 import { isGlobal } from "../ip_address.ts";
-import { Loop, Turns } from "../loop.ts";
+import { Loop } from "../loop.ts";
 import type { AddressGuard } from "./address_guard.ts";
 import type { GuardPorts } from "./custody.ts";
 
@@ -19,7 +20,7 @@ const RETURNED_LOOKS = 5;
 export interface Pairing {
   /** `host:port` of its API. */
   machine: string;
-  certificatePem: string;
+  fingerprint: string;
   secret: string;
   briefing: Briefing;
 }
@@ -44,7 +45,7 @@ export class TargetContact {
   #returnedLooks = 0;
   readonly #call = new AbortController();
   readonly #trouble: Alert;
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   readonly #loops: Loop[];
 
   constructor(pairing: Pairing, private readonly ports: ContactPorts, private readonly guard: AddressGuard) {
@@ -69,8 +70,8 @@ export class TargetContact {
   }
 
   /** Takes the credentials of a newer connection. */
-  async renew(credentials: Pick<Pairing, "certificatePem" | "secret">): Promise<void> {
-    await this.#turns.take(() => this.#save({ ...this.#pairing, ...credentials }));
+  async renew(credentials: Pick<Pairing, "fingerprint" | "secret">): Promise<void> {
+    await this.#turns.run(() => this.#save({ ...this.#pairing, ...credentials }));
     this.#loops[0].wake();
   }
 
@@ -93,7 +94,7 @@ export class TargetContact {
     try {
       const report = { ...guard.report(this.#pairing.briefing), hostName: ports.host.name() };
       const briefing = await ports.checkIn(this.#pairing, report, this.#seen, this.#call.signal);
-      await this.#turns.take(async () => {
+      await this.#turns.run(async () => {
         await this.#adopt(briefing);
         this.#seen = digestOf(briefing);
       });
@@ -102,7 +103,9 @@ export class TargetContact {
       this.#loops[1].wake();
       if (this.#pairing.briefing.monitors.length > 0) throw error;
       // That a target is down is for its connections to report.
-      if (!(error instanceof SmError && ["unreachable", "timedOut"].includes(error.kind))) this.#complain(error);
+      if (!(error instanceof SmError && ["unreachable", "timedOut"].includes(error.kind))) {
+        this.#complain(error);
+      }
       return Math.min(UNMONITORED_RETRY_MS_MAX, RETRY_MS * ++this.#failures);
     }
     this.#failures = 0;
@@ -123,7 +126,7 @@ export class TargetContact {
     const lost = await this.#heldByTarget(held);
     const returned = lost.length === 0 ? await this.#findReturned() : [];
     if (lost.length + returned.length === 0) return RETRY_MS;
-    await this.#turns.take(async () => {
+    await this.#turns.run(async () => {
       if (this.inContact || this.#pairing.briefing !== briefing) return;
       const monitors = briefing.monitors.map((monitor) => {
         const taken = monitor.watched.filter((address) =>

@@ -1,5 +1,5 @@
 import type { Nic } from "../../native/network.ts";
-import type { ReplicaStatus } from "../../target/target_module.ts";
+import type { HeldReplica } from "../../target/target_module.ts";
 import { type Briefing, NO_BRIEFING } from "../check_in.ts";
 import { isGlobal } from "../ip_address.ts";
 import { type Monitor, takenPlaces } from "./monitor.ts";
@@ -11,7 +11,7 @@ const OWN_ADDRESSES_MAX = 8;
 export function briefingFor(
   monitors: Monitor[],
   listNics: () => Nic[],
-  replicasOf: (monitor: Monitor) => ReplicaStatus[],
+  replicasOf: (monitor: Monitor) => HeldReplica[],
 ): Briefing {
   if (monitors.length === 0) return NO_BRIEFING;
   const nics = listNics();

@@ -1,9 +1,9 @@
+import { Limiter } from "../../async/limiter.ts";
 import { hashSecret } from "../../auth/secret.ts";
 import type { Table } from "../../store/store.ts";
 import type { Clock } from "../../time/clock.ts";
 import { type CheckIn, checkInSecret, type Report } from "../check_in.ts";
 import { canonicalAddress } from "../ip_address.ts";
-import { Turns } from "../loop.ts";
 import type { Candidate } from "./match_source.ts";
 
 /** A source keeps the secret of its latest grant, but one whose reply was lost leaves it with an older one. */
@@ -22,7 +22,7 @@ export interface KnownSource extends Omit<Candidate, "reported"> {
 /** The sources that may check in with this target, and what they last said. */
 export class KnownSources {
   readonly #calls = new Map<string, { atMs: number; expectedByMs: number }>();
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   readonly #startedMs: number;
 
   constructor(
@@ -35,7 +35,7 @@ export class KnownSources {
 
   /** Lets the source that has just been given a grant check in. */
   enrol(source: Pick<Candidate, "id" | "name" | "port">, from: string, grantSecret: string): Promise<void> {
-    return this.#turns.take(() => {
+    return this.#turns.run(() => {
       const { secretHashes = [], report = null } = this.all.get(source.id) ?? {};
       return this.#save({
         ...source,
@@ -55,7 +55,7 @@ export class KnownSources {
 
   /** Notes a source's check-in. */
   async record(id: string, { report, waitMs }: CheckIn): Promise<void> {
-    await this.#turns.take(async () => {
+    await this.#turns.run(async () => {
       const known = this.all.get(id)!;
       if (JSON.stringify(known.report) !== JSON.stringify(report)) await this.#save({ ...known, report });
     });

@@ -1,8 +1,9 @@
+import { Limiter } from "../../async/limiter.ts";
 import { messageOf, SmError } from "../../errors/sm_error.ts";
 import { Announcer } from "../announcer.ts";
 import { Alert, FAILOVER_EVENTS } from "../events.ts";
 import { placeOf } from "../host.ts";
-import { Loop, Turns } from "../loop.ts";
+import { Loop } from "../loop.ts";
 import { waitUntil } from "../waiting.ts";
 import { heldPlaces, isMoved, type Monitor, type MonitoredAddress, takenPlaces } from "./monitor.ts";
 import { checkFailover } from "./obstacles.ts";
@@ -46,7 +47,7 @@ export class MonitorRunner implements MonitorRecord {
   /** An automatic failover was undone. Trying again would only run its scripts over and over. */
   #gaveUp = false;
   #nameAsserted = false;
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   readonly #closing = new AbortController();
   readonly #announcer: Announcer;
   readonly #loop: Loop;
@@ -62,7 +63,7 @@ export class MonitorRunner implements MonitorRecord {
     this.watcher = new Watcher(ports);
     this.upkeep = new Upkeep(this, ports, this.watcher);
     this.#announcer = new Announcer(ports, () => heldPlaces(this.#monitor), REANNOUNCE_MS);
-    this.#loop = new Loop(ports.clock, () => this.#turns.take(() => this.#turn()), (error) => {
+    this.#loop = new Loop(ports.clock, () => this.#turns.run(() => this.#turn()), (error) => {
       if (this.#closing.signal.aborted) return;
       this.trouble.raise(FAILOVER_EVENTS.monitorTrouble, `Monitor ${monitor.name}: ${messageOf(error)}`);
     });
@@ -157,11 +158,11 @@ export class MonitorRunner implements MonitorRecord {
   async close(): Promise<void> {
     this.interrupt();
     await Promise.all([this.#loop.stop(), this.upkeep.stop(), this.#announcer.stop()]);
-    await this.#turns.take(() => Promise.resolve());
+    await this.#turns.run(() => Promise.resolve());
   }
 
   #command<T>(work: () => Promise<T>): Promise<T> {
-    return this.#turns.take(async () => {
+    return this.#turns.run(async () => {
       this.#closing.signal.throwIfAborted();
       try {
         return await work();

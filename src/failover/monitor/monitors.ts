@@ -1,10 +1,10 @@
+import { Limiter } from "../../async/limiter.ts";
 import { SmError } from "../../errors/sm_error.ts";
 import type { Store, Table } from "../../store/store.ts";
-import type { ReplicaStatus, TargetModule } from "../../target/target_module.ts";
+import type { HeldReplica, TargetModule } from "../../target/target_module.ts";
 import { didYouMean } from "../../text/nearest.ts";
 import { type Briefing, type CheckIn, digestOf } from "../check_in.ts";
 import { canonicalAddress } from "../ip_address.ts";
-import { Turns } from "../loop.ts";
 import { sleep } from "../waiting.ts";
 import { briefingFor } from "./briefing.ts";
 import { refuseWhileFailedOver } from "./edits.ts";
@@ -18,7 +18,7 @@ const MONITORS_MAX = 256;
 
 /** What the monitors need, less what they work out from the sources' check-ins. */
 export interface MonitorsPorts extends Omit<MonitorPorts, "target" | "replicas" | "source" | "sourceRuns"> {
-  target: Pick<TargetModule, "list" | "fence" | "unfence">;
+  target: Pick<TargetModule, "held" | "fence" | "unfence">;
   /** The API port of a source that names none. */
   defaultPort: number;
   /** How long a source may be silent before its `sm` counts as stopped. */
@@ -30,7 +30,7 @@ export interface MonitorsPorts extends Omit<MonitorPorts, "target" | "replicas" 
 /** The target's side of failover: its monitors, and its answers to the sources that they watch. */
 export class Monitors {
   readonly #runners = new Map<string, MonitorRunner>();
-  readonly #turns = new Turns();
+  readonly #turns = new Limiter();
   #changed = new AbortController();
 
   private constructor(
@@ -71,7 +71,7 @@ export class Monitors {
 
   /** Stores a new monitor. */
   create(monitor: Monitor): Promise<MonitorRunner> {
-    return this.#turns.take(async () => {
+    return this.#turns.run(async () => {
       const { name } = monitor;
       if (this.#runners.has(name)) {
         throw new SmError(
@@ -92,7 +92,7 @@ export class Monitors {
 
   /** Deletes a monitor that is stopped and not failed over. */
   delete(name: string): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#turns.run(async () => {
       const runner = this.get(name);
       await runner.retire(async (monitor) => {
         refuseWhileFailedOver(monitor);
@@ -107,8 +107,8 @@ export class Monitors {
   }
 
   /** The replicas of a monitor's source. */
-  replicas(monitor: Monitor): ReplicaStatus[] {
-    const replicas = this.ports.target.list();
+  replicas(monitor: Monitor): HeldReplica[] {
+    const replicas = this.ports.target.held();
     const ids = this.#sourceIds(monitor, replicas);
     return replicas.filter(({ source }) => ids.includes(source.id));
   }
@@ -170,7 +170,7 @@ export class Monitors {
     changed.abort();
   }
 
-  #sourceIds(monitor: Monitor, replicas: ReplicaStatus[] = this.ports.target.list()): string[] {
+  #sourceIds(monitor: Monitor, replicas: HeldReplica[] = this.ports.target.held()): string[] {
     return matchSources(monitor, [
       ...replicas.map(({ source }) => ({
         ...source,

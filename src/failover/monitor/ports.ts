@@ -1,5 +1,5 @@
 import type { Events } from "../../events/event.ts";
-import type { ReplicaStatus, TargetModule } from "../../target/target_module.ts";
+import type { HeldReplica, TargetModule } from "../../target/target_module.ts";
 import type { Clock } from "../../time/clock.ts";
 import type { Report } from "../check_in.ts";
 import type { Host } from "../host.ts";
@@ -18,7 +18,7 @@ export interface SourceView {
 
 /** What the target holds of a source, and what it has heard from it. */
 export interface SourceFacts {
-  replicas: ReplicaStatus[];
+  replicas: HeldReplica[];
   report: Report | null;
 }
 
@@ -32,7 +32,7 @@ export interface MonitorPorts {
   target: Pick<TargetModule, "fence" | "unfence">;
   /** Whether the target module is loaded. Nothing fails over unless it is. */
   loaded(): boolean;
-  replicas(monitor: Monitor): ReplicaStatus[];
+  replicas(monitor: Monitor): HeldReplica[];
   source(monitor: Monitor): SourceView;
   /** Whether the source's `sm` has shown a sign of life lately. */
   sourceRuns(monitor: Monitor): Promise<boolean>;

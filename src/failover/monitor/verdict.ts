@@ -1,6 +1,6 @@
 import { SmError } from "../../errors/sm_error.ts";
 import type { Nic } from "../../native/network.ts";
-import type { ReplicaStatus } from "../../target/target_module.ts";
+import type { HeldReplica } from "../../target/target_module.ts";
 import type { Report } from "../check_in.ts";
 import { placeOf } from "../host.ts";
 import { hostPrefix, inSubnet, isGlobal } from "../ip_address.ts";
@@ -48,12 +48,20 @@ export function mustAdd(monitor: Monitor, address: string, nics: Nic[]): boolean
 }
 
 /** Why the replicas are not fit to be served, or null. One that was fenced whole has the newest data. */
-export function unfitReplicas(replicas: ReplicaStatus[]): SmError | null {
-  const unfit = replicas.find((replica) =>
-    !replica.consistent && !(replica.restoreRequired && replica.complete)
+export function unfitReplicas(replicas: HeldReplica[]): SmError | null {
+  const live = replicas.filter(({ ended }) => !ended);
+  // A set that was disconnected long ago must not hold up the failover of the others.
+  const unfit = (live.length > 0 ? live : replicas).find((replica) =>
+    !(replica.consistent && !replica.ended) && !(replica.restoreRequired && replica.complete)
   );
   if (!unfit) return null;
-  const cause = unfit.complete ? "it lacks changes that the source had made" : "its mirror has not ended";
+  const cause = unfit.ended
+    ? "its connection was ended"
+    : !unfit.complete
+    ? "its mirror has not ended"
+    : unfit.state === "paused"
+    ? "it is held back until RESUMETARGET"
+    : "it lacks changes that the source had made";
   return new SmError(
     "conflict",
     `the replica of ${JSON.stringify(unfit.repset)} is not consistent: ${cause}. ` +

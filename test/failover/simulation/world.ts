@@ -6,7 +6,7 @@ import type { MonitorOptions, ScriptType } from "../../../src/failover/monitor/m
 import type { MonitorRunner } from "../../../src/failover/monitor/monitor_runner.ts";
 import { Monitors } from "../../../src/failover/monitor/monitors.ts";
 import { Settings } from "../../../src/settings/settings.ts";
-import type { ReplicaStatus } from "../../../src/target/target_module.ts";
+import type { HeldReplica } from "../../../src/target/target_module.ts";
 import { FakeClock, memoryStore } from "../../support/fakes.ts";
 import { Random } from "../../support/random.ts";
 import { SimMachine, type SimProcess } from "./machine.ts";
@@ -36,7 +36,7 @@ export class World {
     consistent: true,
     restoreRequired: false,
     journalBytes: 0,
-  } as ReplicaStatus;
+  } as HeldReplica;
   sharesExported = false;
   guard!: SourceGuard;
   monitors!: Monitors;
@@ -67,7 +67,7 @@ export class World {
     const world = new World(seed);
     await Promise.all([world.startSource(), world.startTarget()]);
     await world.settle(world.monitors.sources.enrol(world.replica.source, world.source.own, "secret"));
-    await world.settle(world.guard.pair("beta:1100", { secret: "secret", certificatePem: "" }));
+    await world.settle(world.guard.pair("beta:1100", { secret: "secret", fingerprint: "" }));
     const source = { host: "alpha", port: null, resolved: [] };
     await world.settle(
       world.monitors.create(edits.newMonitor("alpha", source, await Settings.open(memoryStore(), {}))),
@@ -141,7 +141,7 @@ export class World {
     this.monitors = await Monitors.open({
       ...this.#ports(this.target, this.source, process),
       holder: "target beta",
-      target: { list: () => [{ ...this.replica }], fence: setFence(true), unfence: setFence(false) },
+      target: { held: () => [{ ...this.replica }], fence: setFence(true), unfence: setFence(false) },
       defaultPort: 1100,
       loaded: () => true,
       silenceMs: () => 10_000,

@@ -1,0 +1,55 @@
+import assert from "node:assert/strict";
+import { existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { assertTreesEqual, CHECKOUT, mustRun, rootTest, waitFor } from "../support/mod.ts";
+import { SERVICE, Site } from "./lab/site.ts";
+
+rootTest("the runbook's whole cycle loses nothing", async () => {
+  await using site = await Site.start();
+  const { lab, folder, source, data, replica } = site;
+  const example = async (name: string, variables: Record<string, string> = {}): Promise<void> => {
+    const all = Object.entries({ source: "alpha", target: lab.beta.v4, ...variables });
+    const args = [
+      "dtcl",
+      join(CHECKOUT, "docs/examples", name),
+      ...all.flatMap((pair) => ["--var", pair.join("=")]),
+    ];
+    const { code, stdout, stderr } = await source.sm(args, { env: { SM_TOKEN: await site.target.token() } });
+    assert.equal(code, 0, stdout + stderr);
+  };
+  const snapshot = async (path: string): Promise<string> => {
+    await mustRun(["cp", "-a", path, `${path}.before`]);
+    return `${path}.before`;
+  };
+  for (const name of ["kept", "deleted on beta", "folder/changed on both"]) {
+    folder.write(`data/${name}`, name);
+  }
+  const script = site.script("start-service", `touch ${folder.join("started")}`);
+  await example("failover.dtcl", { folder: data, replica, address: SERVICE.v4, nic: "eth0", script });
+  await assertTreesEqual(data, replica);
+
+  await lab.cut(lab.alpha);
+  await site.until(({ state }) => state === "failed over");
+  assert(existsSync(folder.join("started")));
+  folder.write("replica/page", "newer");
+  folder.write("replica/made on beta", "new");
+  folder.write("replica/folder/changed on both", "beta's");
+  rmSync(`${replica}/deleted on beta`);
+  // Alpha's application ran on for a while, unseen.
+  folder.write("data/folder/changed on both", "alpha's, and later");
+  folder.write("data/made on alpha", "stale");
+  await source.kill();
+  const [stale, newer] = [await snapshot(data), await snapshot(replica)];
+
+  await lab.heal();
+  await source.restart();
+  await lab.ownedBy("beta", SERVICE.v4);
+  const halted = await waitFor(async () => {
+    const { state, problem } = (await source.api("GET", "/v1/connections/1")).body;
+    return state === "halted" && problem;
+  });
+  assert.match(halted, /restore required/i);
+  await assert.rejects(site.onSource("MIRROR START 1"), /restore required/i);
+  await assertTreesEqual(newer, replica);
+  await assertTreesEqual(stale, data);
+});
