@@ -16,6 +16,7 @@ TEST_PACKAGES=(
   git
   groff-base
   iproute2
+  jq
   libclang-rt-dev
   nfs-kernel-server
   nftables

@@ -43,7 +43,7 @@ export function connectionActions(
       done: "The mirror is resumed.",
     });
   }
-  if (kind === "replica" && verify.state === "idle") {
+  if (kind === "replica" && verify.state === "idle" && mirror.state === "idle") {
     actions.push({
       label: "Verify",
       path: `connections/${id}/verify`,

@@ -28,7 +28,7 @@ interface CardProps {
 }
 
 const ROOTS_SHOWN = 3;
-const CAPTURE = { ordered: "ordered", watch: "watch, no write order" };
+const CAPTURE = { ordered: "ordered", watch: "watch, unordered" };
 const yesNo = (fact: boolean): string => fact ? "yes" : "no";
 
 function Card({ title, item: { state, safety, roots = [] }, facts, buttons, children }: CardProps): VNode {
@@ -86,7 +86,9 @@ export function ConnectionCard({ item, now, buttons }: Props<Overview["connectio
         <Bar label={item.kind === "restore" ? "Restore" : "Mirror"} progress={item.mirror} />
       )}
       {item.verify.state === "running" && <Bar label="Verify" progress={item.verify.progress} />}
-      {item.warnings.map((warning) => <p key={warning} class="note warning">{warning}</p>)}
+      {item.warnings.filter((warning) => warning !== item.safety.reason).map((warning) => (
+        <p key={warning} class="note warning">{warning}</p>
+      ))}
     </Card>
   );
 }

@@ -66,6 +66,8 @@ export function connectionSafety(status: ConnectionStatus, lagMsMax: number): Sa
       "warning",
       `Files that differed at the last verify: ${verify.lastDifferences}. Run VERIFY with SYNC, then verify again`,
     ],
+    // Such as a live database under watch capture, or a connection that never had a mirror.
+    [status.warnings.length > 0, "warning", status.warnings[0]],
   ], status.inSync ? "The target has every change" : "The target is keeping up");
 }
 
