@@ -1,3 +1,4 @@
+import { Limiter } from "../async/limiter.ts";
 import { SmError } from "../errors/sm_error.ts";
 import type { Clock } from "../time/clock.ts";
 
@@ -15,7 +16,7 @@ const ADDRESSES_MAX = 4096;
  */
 export class Throttle {
   readonly #runs = new Map<string, { failures: number; lastAtMs: number }>();
-  readonly #lines = new Map<string, { waiting: number; last: Promise<unknown> }>();
+  readonly #lines = new Map<string, { waiting: number; turns: Limiter }>();
 
   constructor(private readonly clock: Clock) {}
 
@@ -38,7 +39,7 @@ export class Throttle {
 
   /** Runs a check once the earlier ones from the same address have ended. */
   async inTurn<T>(address: string, check: () => Promise<T>): Promise<T> {
-    const line = this.#lines.get(address) ?? { waiting: 0, last: Promise.resolve() };
+    const line = this.#lines.get(address) ?? { waiting: 0, turns: new Limiter() };
     if (line.waiting >= WAITING_MAX) {
       throw new SmError(
         "tooManyRequests",
@@ -47,10 +48,8 @@ export class Throttle {
     }
     line.waiting++;
     this.#lines.set(address, line);
-    const result = line.last.then(check, check);
-    line.last = result;
     try {
-      return await result;
+      return await line.turns.run(check);
     } finally {
       if (--line.waiting === 0) this.#lines.delete(address);
     }

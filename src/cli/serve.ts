@@ -5,11 +5,19 @@ import { type Invocation, UsageError } from "./subcommand.ts";
 
 /** `sm serve`. */
 export async function run({ value }: Invocation): Promise<number> {
-  const [listen, certificate, key] = ["listen", "cert", "key"].map((name) => value(name));
+  const [listen, dataPort, certificate, key] = ["listen", "data-port", "cert", "key"].map((name) =>
+    value(name)
+  );
   if (key !== undefined && certificate === undefined) throw new UsageError("--key needs --cert");
+  if (dataPort !== undefined && !(/^[1-9]\d*$/.test(dataPort) && +dataPort <= 65535)) {
+    throw new UsageError(`--data-port takes a port from 1 to 65535, not "${dataPort}"`);
+  }
   const options = {
     stateFolder: stateFolder(value("state-dir")),
-    listen: listen === undefined ? undefined : parseListen(listen),
+    listen: {
+      ...listen === undefined ? {} : parseListen(listen),
+      dataPort: dataPort === undefined ? undefined : +dataPort,
+    },
     certificate: certificate === undefined ? undefined : { certificate, key: key ?? certificate },
   };
   const signalled = Promise.withResolvers<string>();

@@ -5,13 +5,18 @@ export const SUBCOMMANDS: Subcommand[] = [
   {
     name: "serve",
     summary: "Run the server, as source and target",
-    usage: ["[--listen HOST:PORT] [--cert FILE --key FILE]"],
+    usage: ["[--listen HOST:PORT] [--data-port PORT] [--cert FILE --key FILE]"],
     description: [
       "The API and the console are on PORT, and replicated data on PORT+1. Events go to stderr and to the log " +
       "in the state folder. SIGTERM or SIGINT stops the server cleanly.",
     ],
     options: [
       { name: "listen", value: "HOST:PORT", summary: "Where to listen (default: all addresses, port 1100)" },
+      {
+        name: "data-port",
+        value: "PORT",
+        summary: "The port for replicated data (default: DataPort, else PORT+1)",
+      },
       { name: "cert", value: "FILE", summary: "A PEM certificate to use in place of the server's own" },
       { name: "key", value: "FILE", summary: "Its private key, unless the same file holds both" },
     ],

@@ -8,6 +8,8 @@ import type { ListenAddress } from "./server.ts";
 export interface ListenRequest {
   host?: string;
   port?: number;
+  /** Outranks DataPort, so that a server whose stored port is taken can still be started. */
+  dataPort?: number;
 }
 
 /** The address that stands for all of the machine's, IPv6 included where the kernel has it. */
@@ -34,11 +36,11 @@ export async function listenAddress(request: ListenRequest, settings: Settings):
   const host = await addressOf(request.host ?? (settings.get("DefaultAddress") || wildcard()));
   const port = request.port ?? settings.get("NetPort");
   if (port === 0) return { host, port, dataPort: 0 };
-  const dataPort = settings.isSet("DataPort") ? settings.get("DataPort") : port + 1;
+  const dataPort = request.dataPort ?? (settings.isSet("DataPort") ? settings.get("DataPort") : port + 1);
   if (dataPort === port || dataPort > 65535) {
     throw new SmError(
       "badParameter",
-      `With the API on port ${port}, data cannot use port ${dataPort}. Choose another port with --listen.`,
+      `With the API on port ${port}, data cannot use port ${dataPort}. Choose another port with --listen or --data-port.`,
     );
   }
   return { host, port, dataPort };

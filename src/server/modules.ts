@@ -1,3 +1,4 @@
+import { Limiter } from "../async/limiter.ts";
 import { SmError } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import { SERVER_EVENTS } from "./events.ts";
@@ -8,7 +9,7 @@ type Parts = Record<ModuleName, { setLoaded(loaded: boolean): Promise<void> }>;
 /** Which of a server's two modules are loaded. */
 export class Modules<P extends Parts> {
   readonly loaded: Record<ModuleName, boolean> = { source: true, target: true };
-  #last: Promise<void> = Promise.resolve();
+  readonly #turns = new Limiter();
 
   constructor(private readonly parts: P, private readonly events: Events) {}
 
@@ -23,13 +24,12 @@ export class Modules<P extends Parts> {
 
   /** Loads or unloads a module, after any earlier such change has ended. */
   setLoaded(name: ModuleName, loaded: boolean): Promise<void> {
-    const change = async (): Promise<void> => {
+    return this.#turns.run(async () => {
       if (this.loaded[name] === loaded) return;
       await this.parts[name].setLoaded(loaded);
       this.loaded[name] = loaded;
       if (loaded) this.events.emit(SERVER_EVENTS.moduleLoaded, `The ${name} module is loaded`);
       else this.events.emit(SERVER_EVENTS.moduleUnloaded, `The ${name} module is unloaded`);
-    };
-    return this.#last = this.#last.then(change, change);
+    });
   }
 }

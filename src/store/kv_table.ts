@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { Limiter } from "../async/limiter.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import type { Table } from "./store.ts";
 
@@ -14,7 +15,7 @@ type Head = Uint8Array | { generation: string; parts: number };
  * the record at them, so a crash leaves the old value or the new. Calls take effect in the order made.
  */
 export class KvTable<T> implements Table<T> {
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Limiter();
 
   constructor(private readonly kv: Deno.Kv, private readonly table: string, private readonly file: string) {}
 
@@ -85,13 +86,10 @@ export class KvTable<T> implements Table<T> {
   }
 
   #inTurn<R>(verb: "read" | "write", work: () => Promise<R>): Promise<R> {
-    const result = this.#last.then(work).catch((cause) => {
+    return this.#turns.run(work).catch((cause) => {
       const message = `Cannot ${verb} ${this.table} in ${this.file}: ${messageOf(cause)}. Check its disk.`;
       throw new SmError("io", message, { cause });
     });
-    // The caller gets the failure through `result`; the next call only needs its turn.
-    this.#last = result.catch(() => {});
-    return result;
   }
 }
 

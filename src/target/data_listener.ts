@@ -35,7 +35,7 @@ export class DataListener {
         "conflict",
         `Cannot listen for data on ${
           showMachine({ host, port })
-        }: ${cause}. Stop what uses it, or choose another port with --listen`,
+        }: ${cause}. Stop what uses it, or choose another port with --listen or --data-port`,
       );
     }
     this.port = this.#listener.addr.port;

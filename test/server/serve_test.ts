@@ -65,6 +65,8 @@ Deno.test("each bad start gets one line, and the running server is not disturbed
     [["--listen", "127.0.0.1:http"], 2, /Give HOST:PORT/],
     [["--listen", "127.0.0.1:70000"], 2, /from 1 to 65534/],
     [["--listen", "127.0.0.1:65535"], 1, /data cannot use port 65536/],
+    [["--data-port", `${server.port + 1}`], 1, /Cannot listen for data.*in use/],
+    [["--data-port", "0"], 2, /from 1 to 65535/],
     [["--cert", one.cert, "--key", other.key], 1, /does not belong/],
     [["--cert", one.cert], 1, /Cannot read a private key/],
     [["--cert", folder.join("missing")], 1, /Cannot read a certificate/],
