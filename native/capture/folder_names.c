@@ -160,6 +160,8 @@ static void remove_name(fuse_req_t request, fuse_ino_t parent, const char *name,
     op_header head = {.type = OP_REMOVE, .flags = kind, .time = change_folder_time(old.parent)};
     change_log(head, (subject){old.parent, name}, NULL, 0);
     drop_name(&old);
+  } else if (old.node) {
+    node_rely_on_name(old.node);
   }
   end();
   if (old.folder >= 0) close(old.folder);
@@ -197,6 +199,7 @@ static void rename_name(fuse_req_t request, fuse_ino_t parent, const char *name,
   if (!result) result = examine(&to, new_parent, new_name, !(flags & RENAME_EXCHANGE));
   if (!result && renameat2(from.folder, name, to.folder, new_name, flags) < 0) result = -errno;
   if (!result) note_rename(&from, &to, flags);
+  else if (to.node) node_rely_on_name(to.node);
   end();
   if (from.folder >= 0) close(from.folder);
   if (to.folder >= 0) close(to.folder);

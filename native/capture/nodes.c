@@ -114,6 +114,10 @@ static node_name **find_name(node *named, const node *parent, const char *text) 
   return at;
 }
 
+void node_rely_on_name(node *named) {
+  if (named->names && named->cache_slot < 0) close_file(named);
+}
+
 int node_add_name(node *named, node *parent, const char *text) {
   node_name **end = find_name(named, parent, text);
   if (*end) return 0;
@@ -124,7 +128,7 @@ int node_add_name(node *named, node *parent, const char *text) {
   *end = name;
   parent->references++;
   named->search = SEARCH_UNTRIED;
-  if (named->cache_slot < 0) close_file(named);
+  node_rely_on_name(named);
   return 0;
 }
 

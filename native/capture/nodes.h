@@ -61,6 +61,9 @@ int node_open(node *opened, int flags);
  */
 int node_keep_reachable(node *kept);
 
+/* Undoes that if the node still has a name, as after a removal that failed. */
+void node_rely_on_name(node *named);
+
 /* Note what has happened on the disk. To move a name, add before removing. */
 int node_add_name(node *named, node *parent, const char *name);
 void node_remove_name(node *named, node *parent, const char *name);

@@ -43,6 +43,7 @@ rootTest("many files and folders take few descriptors", async () => {
   await shell(data, "mkdir -p {1..30}/{1..30} wide; touch {1..30}/{1..30}/{a,b} wide/{1..5000}");
   await using capture = await protect(folder.join("state"), data);
   assert.equal(await shell(data, "find . -type f -size 0 | wc -l"), "6800\n");
+  await shell(data, "rmdir --ignore-fail-on-non-empty {1..30}/*");
   assert(readdirSync(`/proc/${capture.pid}/fd`).length < 300);
   assert.equal(await shell(data, "mv 1 moved; echo x >>moved/1/a; cat moved/1/a; rm -r ./*; ls"), "x\n");
 });
