@@ -9,7 +9,7 @@ import { findHolders, findHoldersOfMount, type Holder } from "../native/holders.
 import { NativeQueue } from "../native/queue.ts";
 import { openStore } from "../store/open_store.ts";
 import type { Store, Table } from "../store/store.ts";
-import { CAPTURE_TYPE, readMounts } from "./mounts.ts";
+import { CAPTURE_TYPE, readMounts } from "../roots/mounts.ts";
 import { describeHolders, type Surroundings, whyNotDevice, whyNotFolder } from "./refusals.ts";
 import { startCapture } from "./start_capture.ts";
 

@@ -1,7 +1,7 @@
 import { type BytePath, isWithin, overlaps, showPath } from "../native/byte_path.ts";
 import type { Capture } from "../native/captures.ts";
 import type { Holder } from "../native/holders.ts";
-import { CAPTURE_TYPE, type Mount } from "./mounts.ts";
+import { CAPTURE_TYPE, type Mount } from "../roots/mounts.ts";
 
 const HOLDERS_NAMED_MAX = 8;
 

@@ -1,8 +1,8 @@
 import { SmError } from "../errors/sm_error.ts";
-import { type BytePath, showPath, toBytePath } from "../native/byte_path.ts";
+import { type BytePath, isWithin, showPath, toBytePath } from "../native/byte_path.ts";
 import type { TreeRoot } from "../native/local_files.ts";
 import type { Protection } from "../queue/change_queue.ts";
-import { mountsBelow } from "../roots/mounts.ts";
+import { mountsBelow, mountsOverCapture } from "../roots/mounts.ts";
 import { kindOf, realPathOf, type RootKind } from "../roots/real_path.ts";
 import {
   anchorOf,
@@ -68,9 +68,20 @@ export function survey(rules: Rule[], before: SourceRoot[], around: Surroundings
     anchor ? ownFoldersWithin(root.source, real, around.ownFolders) : [root.source]
   );
   const selection = new Selection(rules, never);
-  const ordered = found.every(({ root, real, protection }) => protection && real === root.source);
+  const isProtected = found.every(({ root, real, protection }) => protection && real === root.source);
+  const bypass = (isProtected ? found : []).map(({ real }) => toBytePath(real))
+    .flatMap((root) =>
+      mountsOverCapture(root).filter((path) => isWithin(root, path) || selection.has(path, true))
+    )[0];
+  const ordered = isProtected && !bypass;
   const protections = ordered ? [...new Set(found.map(({ protection }) => protection!))] : [];
   const result: Survey = { roots: [], tree: [], paths: [], selection, protections, warnings: [], key: "" };
+  if (bypass) {
+    result.warnings.push(
+      `${showPath(bypass)} was mounted after sm protect and bypasses it, so the set has watch capture. ` +
+        "Unmount it, run sm unprotect, mount it and protect again",
+    );
+  }
 
   for (const { root, real, kind, anchor, protection } of found) {
     const prefix = toBytePath(root.source);
@@ -91,7 +102,7 @@ export function survey(rules: Rule[], before: SourceRoot[], around: Surroundings
     }
     result.roots.push({ source: root.source, target: root.target, kind, identity, mounts });
     if (kind === "absent") result.warnings.push(`${quote(root.source)} does not exist yet`);
-    if (protection && !ordered) {
+    if (protection && !isProtected) {
       result.warnings.push(
         real === root.source
           ? `${

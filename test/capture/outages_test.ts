@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync, statSync } from "node:fs";
 import { memoryFolder, segmentsIn } from "../queue/rig.ts";
-import { rootTest, waitFor } from "../support/mod.ts";
+import { assertTreesEqual, rootTest, waitFor } from "../support/mod.ts";
 import { Pair } from "./pair.ts";
 import { isMounted, mount, shell } from "./protected.ts";
 
@@ -77,3 +77,16 @@ rootTest(
     });
   },
 );
+
+rootTest("a mount on top of a protected folder ends the claim of order, and is replicated", async () => {
+  await using pair = await Pair.start();
+  await pair.protect();
+  await pair.connect();
+  pair.use(await mount("-t", "tmpfs", "sm-test", pair.folder.mkdir("data/later")));
+  await shell(pair.data, "echo unseen >later/file");
+  await waitFor(async () => (await pair.status()).capture === "watch");
+  assert.match((await pair.sync()).warnings.join(), /was mounted after sm protect/);
+  await shell(pair.data, "echo more >>later/file; echo beside >file");
+  await pair.sync();
+  await assertTreesEqual(pair.data, pair.replica);
+});
