@@ -7,6 +7,7 @@ import { SERVICE, Site } from "./lab/site.ts";
 rootTest("the runbook's whole cycle loses nothing", async () => {
   await using site = await Site.start();
   const { lab, folder, source, data, replica } = site;
+  await site.talkFromService();
   const example = async (name: string, variables: Record<string, string> = {}): Promise<void> => {
     const all = Object.entries({ source: "alpha", target: lab.beta.v4, ...variables });
     const args = [

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { rootTest, waitFor } from "../support/mod.ts";
+import { ordinaryUser, rootTest, TempFolder, TestServer, waitFor } from "../support/mod.ts";
+import { Lab } from "./lab/lab.ts";
 import { move, SERVICE, Site } from "./lab/site.ts";
 
 rootTest(
@@ -135,4 +136,21 @@ rootTest("a replica whose connection was ended is fenced as well, and served onl
   await site.lab.ownedBy("beta", SERVICE.v4);
   const again = site.onSource(`CONNECT data TO ${site.lab.beta.v4} MAP "${site.data}" TO "${site.replica}"`);
   await assert.rejects(again, /Restore required/);
+
+  // The target is lost for good.
+  await site.target.kill();
+  await waitFor(async () => !(await site.source.api("GET", "/v1/watchers")).body[0].inContact);
+  await site.source.dtcl(`SOURCE localhost; MONITOR FORGET ${site.lab.beta.v4}`);
+  assert(site.lab.alpha.has(SERVICE.v4));
+});
+
+rootTest("a target that is not root still probes, and says what it cannot do", async () => {
+  using folder = new TempFolder();
+  await using lab = await Lab.start();
+  const user = ordinaryUser(folder);
+  await using target = await TestServer.start({ ...user, prefix: [...lab.beta.prefix, ...user.prefix!] });
+  await target.dtcl(`TARGET localhost; MONITOR CREATE ${lab.alpha.v4}; ${move(lab.alpha.v4)} MONITOR START`);
+  await waitFor(() => /answers, but its sm does not/.test(target.process.stderr));
+  const { stderr } = await target.sm(["dtcl", "-c", `FAILOVER ${lab.alpha.v4} ON localhost FORCE`]);
+  assert.match(stderr, /only root can add addresses/);
 });

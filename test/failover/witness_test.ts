@@ -33,6 +33,7 @@ rootTest(`over ${PARTITIONS} seeded partitions and heals, no address has two own
   await using site = await Site.start();
   const { lab, source } = site;
   const { alpha, beta, witness } = lab;
+  await site.talkFromService();
   const [{ url }] = await Promise.all([site.startWitness(), site.connect()]);
   await site.watch(`${WATCH}; MONITOR WITNESS ADD "${url}" LEASE ${LEASE_S}`);
   using owners = watchOwners(lab);

@@ -5,6 +5,7 @@ import { Alert, FAILOVER_EVENTS } from "../events.ts";
 import { placeOf } from "../host.ts";
 import { Loop } from "../loop.ts";
 import { waitUntil } from "../waiting.ts";
+import { describeEnding } from "./ending.ts";
 import { heldPlaces, isMoved, type Monitor, type MonitoredAddress, takenPlaces } from "./monitor.ts";
 import { checkFailover } from "./obstacles.ts";
 import { factsOf, type MonitorPorts, type MonitorRecord } from "./ports.ts";
@@ -33,8 +34,6 @@ class Undone extends SmError {}
 function unlessUndone(error: unknown): void {
   if (!(error instanceof Undone)) throw error;
 }
-
-const listOf = (addresses: string[]): string => addresses.join(", ") || "no address";
 
 /** One monitor at work. Its probes, commands and edits take turns, so each sees a settled record. */
 export class MonitorRunner implements MonitorRecord {
@@ -116,7 +115,7 @@ export class MonitorRunner implements MonitorRecord {
           throw new SmError("conflict", "it has no address: add one with MONITOR MOVE");
         }
         if (moving.length === 0) {
-          const answering = listOf(deciding.map(({ address }) => address).filter((a) => !silent.has(a)));
+          const answering = deciding.map(({ address }) => address).filter((a) => !silent.has(a)).join(", ");
           throw new SmError("conflict", `${answering} still answers. FAILOVER with FORCE takes over anyway`);
         }
         const deafness = force ? null : this.watcher.deafness(moving);
@@ -184,7 +183,9 @@ export class MonitorRunner implements MonitorRecord {
 
   async #decide(): Promise<void> {
     const answering = this.watcher.thatAre("answering").size > 0;
-    if (answering && this.#monitor.awaitingSource) await this.update({ awaitingSource: false });
+    const { inContact, report } = this.ports.source(this.#monitor);
+    const isBack = answering || (inContact && report !== null && report.holding.length > 0);
+    if (isBack && this.#monitor.awaitingSource) await this.update({ awaitingSource: false });
     const monitor = this.#monitor;
     const moving = addressesToMove(monitor, this.watcher.thatAre("failed"));
     if (moving.length === 0 || monitor.awaitingSource) {
@@ -192,7 +193,7 @@ export class MonitorRunner implements MonitorRecord {
       return this.alarm.clear();
     }
     if (this.#gaveUp) return;
-    if (this.ports.source(monitor).inContact && this.upkeep.witnessJustBack()) return;
+    if (inContact && this.upkeep.witnessJustBack()) return;
     if (monitor.options.intervention) {
       const message =
         `${monitor.name} has failed. To have this machine take over, run FAILOVER ${monitor.name}`;
@@ -222,59 +223,23 @@ export class MonitorRunner implements MonitorRecord {
       FAILOVER_EVENTS.failoverStarted,
       `${how.force ? "Forced failover" : "Failover"} of ${monitor.name} begins`,
     );
-    const result = await this.#finish();
-    if (facts.replicas.length === 0) {
-      result.warnings.push(`This target holds no replica of ${monitor.name}, so it has none of its data`);
-      events.emit(FAILOVER_EVENTS.stepSkipped, result.warnings.at(-1)!);
-    }
-    return result;
+    return await this.#finish();
   }
 
   /** Runs the recorded work and reports its end. Throws if it was undone or refused. */
   async #finish(): Promise<Result> {
-    const { name, takeover } = this.#monitor;
-    const { kind, addresses } = takeover!.work!;
-    const { events } = this.ports;
-    const moved = listOf(
-      takenPlaces(this.#monitor).map((p) => p.address).filter((a) => addresses.includes(a)),
-    );
-    const { failure, warnings } = await runWork(
-      this,
-      this.ports,
-      this.#closing.signal,
-      () => this.announce(),
-    );
-    const unrestored = this.ports.replicas(this.#monitor).some(({ restoreRequired }) => restoreRequired);
-    if (failure && kind === "failback") {
-      const message =
-        `${name} stays failed over: ${failure.error.message}. Mend it, or MONITOR SCRIPT REMOVE it`;
-      events.emit(FAILOVER_EVENTS.stepFailed, message);
-      throw new SmError(failure.error.kind, message);
-    }
-    if (failure || kind === "undo") {
+    const before = this.#monitor;
+    const outcome = await runWork(this, this.ports, this.#closing.signal, () => this.announce());
+    const { event, message, warnings } = describeEnding(before, outcome, this.ports.replicas(this.#monitor));
+    const { failure } = outcome;
+    this.alarm.clear();
+    if (event === FAILOVER_EVENTS.failoverUndone) {
       this.#gaveUp = failure !== null && failure.step !== "claim";
-      const message =
-        `The failover of ${name} was undone: ${failure?.error.message ?? "it was interrupted"}` +
-        (unrestored ? ". The replica stays restore required" : "");
-      this.alarm.clear();
-      this.alarm.raise(FAILOVER_EVENTS.failoverUndone, message);
+      this.alarm.raise(event, message);
       throw new Undone(failure?.error.kind ?? "conflict", message);
     }
-    this.alarm.clear();
-    if (kind === "failover") {
-      events.emit(
-        FAILOVER_EVENTS.failoverDone,
-        `${name} is failed over, with ${moved}. Its data now needs a RESTORE`,
-      );
-    } else {
-      if (unrestored) {
-        warnings.push(`${name} lacks what was written here: RESTORE it before its applications start`);
-      }
-      events.emit(
-        FAILOVER_EVENTS.failbackDone,
-        [`${name} is failed back, with ${moved}`, ...warnings].join(". "),
-      );
-    }
+    this.ports.events.emit(event, message);
+    if (failure) throw new SmError(failure.error.kind, message);
     return { changed: true, warnings };
   }
 

@@ -56,6 +56,15 @@ export class Site implements AsyncDisposable {
     return site;
   }
 
+  /** Makes the service address alpha's first, which it then talks from, and on which its others depend. */
+  async talkFromService(): Promise<void> {
+    const { alpha } = this.lab;
+    await alpha.sh(
+      `echo 0 | tee /proc/sys/net/ipv4/conf/all/promote_secondaries >/proc/sys/net/ipv4/conf/eth0/promote_secondaries
+      ip -4 address flush dev eth0; for each in ${SERVICE.v4} ${alpha.v4}; do ip address add $each/24 dev eth0; done`,
+    );
+  }
+
   /** Runs a script on alpha, logged in to beta. It must succeed. */
   async onSource(script: string): Promise<RunResult> {
     return this.source.dtcl(
