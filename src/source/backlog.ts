@@ -70,6 +70,16 @@ export class Backlog {
     for (const work of this.#running) yield* work.changes;
   }
 
+  /** All that is waiting or being worked on. A path that is both gets the closest look that either wants. */
+  open(): Map<BytePath, Change> {
+    const open = new Map(this.pending);
+    for (const [path, change] of this.running()) {
+      const { level, deep } = open.get(path) ?? change;
+      open.set(path, { ...change, level: Math.max(level, change.level), deep: deep || change.deep });
+    }
+    return open;
+  }
+
   add(path: BytePath, wanted: Partial<Change>): void {
     const { level = Level.quick, deep = false, generation = this.generation, attempts = 0 } = wanted;
     const covering = this.pending.has(path)

@@ -323,7 +323,7 @@ export class WatchFeed implements Feed {
         released: ignore,
         progressed: ignore,
       };
-      await reconcile(new Map([...backlog.running(), ...backlog.pending]), route, observer, signal);
+      await reconcile(backlog.open(), route, observer, signal);
       for (const batch of batches) this.#outbox.addOperations(batch);
     } finally {
       this.#snapshots--;
