@@ -82,9 +82,7 @@ export function ConnectionCard({ item, now, buttons }: Props<Overview["connectio
   };
   return (
     <Card title={`${item.id} · ${connectionName(item)}`} item={item} facts={facts} buttons={buttons}>
-      {["running", "paused"].includes(item.mirror.state) && (
-        <Bar label={item.kind === "restore" ? "Restore" : "Mirror"} progress={item.mirror} />
-      )}
+      {["running", "paused"].includes(item.mirror.state) && <Bar label="Mirror" progress={item.mirror} />}
       {item.verify.state === "running" && <Bar label="Verify" progress={item.verify.progress} />}
       {item.warnings.filter((warning) => warning !== item.safety.reason).map((warning) => (
         <p key={warning} class="note warning">{warning}</p>

@@ -162,8 +162,14 @@ int stat_name(call *self, const op_record *record) {
   struct statx status;
   int result = call_find(self, record);
   if (result < 0 || (result = place_stat(&self->at, &status)) < 0) return result;
-  return tree_describe(&self->files, &self->out, (op_header){.type = OP_ENTRY}, record->path,
-                       record->head.path_size, self->at.folder, self->at.name, &status);
+  op_header head = {.type = OP_ENTRY};
+  if (self->args->names) {
+    struct statx folder;
+    if ((result = meta_stat(self->at.folder, "", &folder)) < 0) return result;
+    if (ledger_has(self->args->names, ledger_key(&folder, self->at.name))) head.flags = ENTRY_SENT;
+  }
+  return tree_describe(&self->files, &self->out, head, record->path, record->head.path_size, self->at.folder,
+                       self->at.name, &status);
 }
 
 /* Answers a name with a verdict whose `b` is a number for its inode that lasts across mounts and reboots. */

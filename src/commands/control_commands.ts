@@ -19,23 +19,33 @@ function onEach(syntax: string, help: string, route: routes.ConnectionRoute): Co
   };
 }
 
-/** The client's side of `WAITON… <id> [TIMEOUT <seconds>]`. It asks again if a proxy cuts the idle call. */
+/** Makes a call that waits for up to some seconds, and makes it again if a proxy cuts it for being idle. */
+export async function waitAcrossCuts<T>(
+  limit: number | undefined,
+  wait: (timeoutSeconds?: number) => Promise<T>,
+): Promise<T> {
+  for (const startMs = performance.now();;) {
+    const askedMs = performance.now();
+    try {
+      return await wait(limit && Math.max(0, Math.ceil(limit - (askedMs - startMs) / 1000)));
+    } catch (error) {
+      if (!(error instanceof CallCut) || performance.now() - askedMs < IDLE_CUT_MS_MIN) throw error;
+    }
+  }
+}
+
+/** The client's side of `WAITON… <id> [TIMEOUT <seconds>]`. */
 export function waitWithProgress(
   { args, call, remote, withProgress }: CommandContext,
   route: routes.WaitRoute,
   progressOf: (status: ConnectionStatus) => Progress,
 ): Promise<ConnectionStatus> {
-  const [id, limit, startMs] = [args.integer("id"), args.optionalInteger("seconds"), performance.now()];
-  const wait = async (timeoutSeconds?: number): Promise<ConnectionStatus> => {
-    const askedMs = performance.now();
-    try {
-      return await call(route, { id, timeoutSeconds });
-    } catch (error) {
-      if (!(error instanceof CallCut) || performance.now() - askedMs < IDLE_CUT_MS_MIN) throw error;
-      return wait(limit && Math.max(0, Math.ceil(limit - (performance.now() - startMs) / 1000)));
-    }
-  };
-  return withProgress(wait(limit), async () => progressOf(await remote().call(getConnection, { id })));
+  const id = args.integer("id");
+  const waiting = waitAcrossCuts(
+    args.optionalInteger("seconds"),
+    (timeoutSeconds) => call(route, { id, timeoutSeconds }),
+  );
+  return withProgress(waiting, async () => progressOf(await remote().call(getConnection, { id })));
 }
 
 function backlog({ mirror, replication }: ConnectionStatus): Progress {

@@ -11,7 +11,8 @@ export type ConnectionRoute<Request extends z.ZodObject = typeof connectionReque
   typeof connectionStatusSchema
 >;
 
-function control<Request extends z.ZodObject & z.ZodType<{ id: number }>>(
+/** A route under one connection that acts on it. */
+export function control<Request extends z.ZodObject & z.ZodType<{ id: number }>>(
   [method, path]: [Route["method"], string],
   summary: string,
   request: Request,
@@ -133,11 +134,35 @@ export const listCompression = route({
 /** The longest limit that a timer can keep. */
 const TIMEOUT_SECONDS_MAX = 2_147_483;
 
-const waitRequest = connectionRequest.extend({
+/** The request field that bounds a wait. */
+export const timeoutField = {
   timeoutSeconds: z.number().int().min(0).max(TIMEOUT_SECONDS_MAX).optional().describe(
     "Without it, the wait has no limit",
   ),
-});
+};
+
+const waitRequest = connectionRequest.extend(timeoutField);
+
+/** Waits, and resolves to whether that ended in time. */
+export async function waitAtMost(
+  timeoutSeconds: number | undefined,
+  signal: AbortSignal,
+  wait: (signal: AbortSignal) => Promise<unknown>,
+): Promise<boolean> {
+  const limit = new AbortController();
+  const timer = timeoutSeconds === undefined
+    ? undefined
+    : setTimeout(() => limit.abort(), timeoutSeconds * 1000);
+  try {
+    await wait(AbortSignal.any([signal, limit.signal]));
+    return true;
+  } catch (error) {
+    if (limit.signal.aborted) return false;
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
 
 /** A route that waits for something on one connection, and answers with its status. */
 export type WaitRoute = ConnectionRoute<typeof waitRequest>;
@@ -159,24 +184,14 @@ export function waitRoute(
     response: connectionStatusSchema,
     async handle(server, { id, timeoutSeconds }, caller) {
       const connection = server.source.get(id);
-      const limit = new AbortController();
-      const timer = timeoutSeconds === undefined
-        ? undefined
-        : setTimeout(() => limit.abort(), timeoutSeconds * 1000);
-      try {
-        await wait(connection, AbortSignal.any([caller.signal, limit.signal]));
-      } catch (error) {
-        if (!limit.signal.aborted) throw error;
-        const { state, problem } = await connection.status();
-        throw new SmError(
-          "timedOut",
-          `Timed out after ${timeoutSeconds} s of waiting for ${what}. Connection ${id} is in the state ` +
-            `"${state}"${problem ? `: ${problem}` : ", and goes on"}`,
-        );
-      } finally {
-        clearTimeout(timer);
-      }
-      return connection.status();
+      const inTime = await waitAtMost(timeoutSeconds, caller.signal, (signal) => wait(connection, signal));
+      const status = await connection.status();
+      if (inTime) return status;
+      throw new SmError(
+        "timedOut",
+        `Timed out after ${timeoutSeconds} s of waiting for ${what}. Connection ${id} is in the state ` +
+          `"${status.state}"${status.problem ? `: ${status.problem}` : ", and goes on"}`,
+      );
     },
   });
 }

@@ -7,8 +7,13 @@ import type { Remote } from "../client/remote.ts";
 import { SmError } from "../errors/sm_error.ts";
 import type { EventKind } from "../events/event.ts";
 import type { Server } from "../server/server.ts";
-import type { Authorize } from "../source/source_module.ts";
-import { grantRequestSchema, grantSchema } from "../target/target_module.ts";
+import type { Authorize, AuthorizeReading } from "../source/source_module.ts";
+import {
+  grantRequestSchema,
+  grantSchema,
+  readingGrantSchema,
+  readingRequestSchema,
+} from "../target/target_module.ts";
 import { route } from "./route.ts";
 import { issueTicket } from "./server_routes.ts";
 import type { Session } from "./session.ts";
@@ -56,6 +61,20 @@ export const grantReplica = route({
   },
 });
 
+/** The target's half of RESTORE, and of a dry run. */
+export const grantReading = route({
+  method: "POST",
+  path: "/v1/readings",
+  summary: "Grant a source the right to read a replica over one link (sources call this)",
+  access: "full",
+  ticket: true,
+  module: "target",
+  request: readingRequestSchema,
+  response: readingGrantSchema,
+  status: 201,
+  handle: (server, request) => server.target.grantReading(request),
+});
+
 function trustOf(server: Server, { credentials, fingerprint }: TargetAccess): Trust {
   const expected = fingerprint === undefined ? [] : [parseFingerprint(fingerprint)];
   const pinned = new Pins(server.store.folder).trust({
@@ -74,32 +93,53 @@ function trustOf(server: Server, { credentials, fingerprint }: TargetAccess): Tr
   };
 }
 
-/** The source's way to ask a target for a grant with an operator's authority, of which it keeps nothing. */
+/** Calls a target with an operator's authority, of which the source keeps nothing. */
+async function asOperator<T>(
+  server: Server,
+  machine: string,
+  access: TargetAccess,
+  use: (client: ApiClient) => Promise<T>,
+): Promise<T> {
+  // Without credentials only this server passes the trust above, and here the caller has full access.
+  const credentials = access.credentials ?? { token: server.tickets.issue() };
+  const client = new ApiClient(
+    canonicalMachine(machine),
+    dialTls(parseMachine(machine), trustOf(server, access)),
+    credentials,
+  );
+  try {
+    return await use(client);
+  } catch (error) {
+    const refused = error instanceof SmError && ["notLoggedIn", "accessDenied"].includes(error.kind);
+    if (!refused || !client.certificate) throw error;
+    // A 401 would tell the caller that its login to this server had failed.
+    throw new SmError("accessDenied", `The target ${client.name} refused the credentials: ${error.message}`);
+  }
+}
+
+/** The source's way to ask a target for a grant. */
 export function authorizeOn(server: Server, machine: string, access: TargetAccess): Authorize {
-  const dial = dialTls(parseMachine(machine), trustOf(server, access));
-  return async (request) => {
-    // Without credentials only this server passes the trust above, and here the caller has full access.
-    const credentials = access.credentials ?? { token: server.tickets.issue() };
-    const client = new ApiClient(canonicalMachine(machine), dial, credentials);
-    try {
+  return (request) =>
+    asOperator(server, machine, access, async (client) => {
       const grant = grantSchema.parse(await client.call(grantReplica, request, { signal: server.stopping }));
-      const { fingerprint, pem } = client.certificate!;
-      await server.failover.guard.pair(client.name, { secret: grant.secret, fingerprint });
-      return { ...grant, certificatePem: pem };
-    } catch (error) {
-      if (
-        !(error instanceof SmError) || !["notLoggedIn", "accessDenied"].includes(error.kind) ||
-        !client.certificate
-      ) {
-        throw error;
-      }
-      // A 401 would tell the caller that its login to this server had failed.
-      throw new SmError(
-        "accessDenied",
-        `The target ${client.name} refused the credentials: ${error.message}`,
-      );
-    }
-  };
+      await server.failover.guard.pair(client.name, {
+        secret: grant.secret,
+        fingerprint: client.certificate!.fingerprint,
+      });
+      return grant;
+    });
+}
+
+/** The source's way to ask a target for the right to read. */
+export function authorizeReadingOn(server: Server, machine: string, access: TargetAccess): AuthorizeReading {
+  return (request) =>
+    asOperator(
+      server,
+      machine,
+      access,
+      async (client) =>
+        readingGrantSchema.parse(await client.call(grantReading, request, { signal: server.stopping })),
+    );
 }
 
 /** The client's side: a ticket and the pinned fingerprint, so that the source never sees the operator's secret. */

@@ -4,6 +4,14 @@ import { grantRequestSchema } from "../target/target_module.ts";
 
 const position = z.object({ epoch: z.string().max(64), offset: z.number().int().nonnegative() });
 
+const handlingSchema = z.object({ move: z.boolean(), logAll: z.boolean(), ageMinutesMin: z.number() });
+
+/** The first request on a link that only reads. */
+export const readingHelloSchema = z.object({ type: z.literal("read"), secret: z.string().max(128) });
+
+/** The one control request on a link that only reads. */
+export const restoredSchema = z.object({ type: z.literal("restored") });
+
 /** The first request on a link. */
 export const helloSchema = grantRequestSchema.pick({
   repset: true,
@@ -18,6 +26,8 @@ export const helloSchema = grantRequestSchema.pick({
   remapLinks: z.boolean(),
   /** The operator's word that a target disk that is not the one from before is meant. */
   force: z.boolean(),
+  /** Whether an operator has asked for this link, as against its being made again by itself. */
+  deliberate: z.boolean(),
 });
 
 /** The first request on a link. */
@@ -34,6 +44,8 @@ export const controlSchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("mirrored") }),
   /** The replica is as the source was: at this place in the queue, from which the stream goes on, or just now. */
   z.object({ type: z.literal("settle"), position: position.nullable() }),
+  /** Delete or move those of these paths that are orphans. The stricter of the two machines' settings hold. */
+  z.object({ type: z.literal("orphans"), paths: z.array(z.string()).max(4096), handling: handlingSchema }),
   /** The connection has been removed. The replica stays, and its paths are free. */
   z.object({ type: z.literal("release") }),
 ]);

@@ -18,9 +18,14 @@ export function isShared(entry: Entry, differences: number): boolean {
 }
 
 /** Whether the policy forbids changing the far file. */
-export function isProtected(entry: Entry, differences: number, { overwrite }: Policy): boolean {
+export function isProtected(
+  entry: Entry,
+  differences: number,
+  { overwrite }: Pick<Policy, "overwrite">,
+): boolean {
   if (overwrite === "always" || differences & Difference.missing) return false;
   if (entry.isFolder && !(differences & Difference.kind)) return false;
+  if (overwrite === "not newer") return (differences & Difference.newer) !== 0;
   return overwrite === "never" || (differences & (Difference.time | Difference.newer)) !== Difference.time;
 }
 

@@ -1,9 +1,10 @@
+import { randomBytes } from "node:crypto";
 import { Limiter } from "../async/limiter.ts";
 import type { BytePath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
 import type { Files, WritableFiles } from "../ops/files.ts";
 import type { Selection } from "../rules/selection.ts";
-import type { LinkTable } from "./link_table.ts";
+import { LinkTable } from "./link_table.ts";
 
 /** What the passes of one kind share, so that their number does not multiply what is in memory. */
 export class Lane {
@@ -46,7 +47,8 @@ export interface Policy {
   everything: boolean;
   /** Of a file that both sides have, send only the blocks that differ. */
   blocks: boolean;
-  overwrite: "always" | "older" | "never";
+  /** Which far files may be overwritten, by their mtime against the near file's. */
+  overwrite: "always" | "older" | "not newer" | "never";
   emptyFiles: boolean;
   /** Whether to compare the content of a file whose size and time are the same. */
   checks(entry: Entry): boolean;
@@ -80,3 +82,53 @@ export interface Pass {
   readonly observer: Observer;
   readonly signal: AbortSignal;
 }
+
+/** Two trees that can be compared. */
+export type Sides = Pick<Route, "from" | "selection"> & { readonly to: Files };
+
+/** A seed for block hashes that nobody can have chosen content for. */
+export function newSeed(): bigint {
+  return randomBytes(8).readBigInt64LE();
+}
+
+/** A route that nothing else shares and nothing holds up. */
+export function plainRoute(from: Files, to: WritableFiles, selection: Selection): Route {
+  return {
+    from,
+    to,
+    selection,
+    links: new LinkTable(),
+    lane: new Lane(),
+    turn: new Limiter(),
+    busy: new Set(),
+    ordered: false,
+    seed: newSeed(),
+    ready: () => Promise.resolve(),
+    limits: () => ({ chunkBytes: 2 * 1024 * 1024, listings: 4 }),
+    isExact: () => false,
+    beforeRemoving: () => Promise.resolve(),
+  };
+}
+
+/** The policy for keeping a copy current: send what differs, whatever is there. */
+export const KEEP_CURRENT: Policy = {
+  everything: false,
+  blocks: true,
+  overwrite: "always",
+  emptyFiles: true,
+  checks: () => false,
+  knownChanged: () => false,
+  seesAllNames: false,
+};
+
+const ignore = (): void => {};
+
+/** An observer to build on, which does nothing. */
+export const UNOBSERVED: Observer = {
+  failed: ignore,
+  postponed: ignore,
+  linksSuspect: ignore,
+  kept: ignore,
+  released: ignore,
+  progressed: ignore,
+};

@@ -1,12 +1,12 @@
 import { TaskGroup } from "../async/task_group.ts";
 import type { BytePath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
-import { isAbsent } from "../ops/files.ts";
-import { joinRecords, Op, type OpRecord, readRecords } from "../ops/record.ts";
+import type { OpRecord } from "../ops/record.ts";
 import type { Courier } from "./courier.ts";
 import { EntrySync } from "./entry_sync.ts";
+import { findDeleted } from "./extras.ts";
 import type { Pass } from "./route.ts";
-import { type Listing, statPaths, walk, walkFrom, type WalkOptions } from "./walk.ts";
+import { type Listing, walkFrom, type WalkOptions } from "./walk.ts";
 
 /** How much of a tree to look at. */
 export interface TreeOptions extends Pick<WalkOptions, "changedSinceMs" | "links"> {
@@ -52,19 +52,9 @@ export async function syncTrees(pass: Pass, paths: BytePath[], options: TreeOpti
 async function prune({ route, observer, signal }: Pass, courier: Courier, listed: OpRecord[]): Promise<void> {
   if (listed.length === 0) return;
   await route.ready(signal);
-  const answers = readRecords(await route.to.ask("digest", joinRecords(listed)));
-  const unlike = answers.filter((answer) => answer.type === Op.folder).map((answer) => answer.path);
-  const wants = (entry: Entry): boolean => entry.wasSent && route.selection.has(entry.path, entry.isFolder);
-  const report = (records: OpRecord[]): void => {
-    for (const { path, a } of records.filter((record) => record.type === Op.failure && !isAbsent(record))) {
-      observer.failed(path, a, "write");
-    }
-  };
-  report(answers);
-  for await (const { entries, failures } of walk(route.to, unlike, { wants, descends: () => false })) {
+  for await (const { entries, failures } of findDeleted(route, listed)) {
     signal.throwIfAborted();
-    report(failures);
-    const near = await statPaths(route.from, entries.map((entry) => entry.path));
-    await courier.removeAbsent(near.failures.filter(isAbsent).map((failure) => failure.path));
+    for (const { path, a } of failures) observer.failed(path, a, "write");
+    await courier.removeAbsent(entries.map((entry) => entry.path));
   }
 }

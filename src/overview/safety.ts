@@ -37,7 +37,6 @@ export function connectionSafety(status: ConnectionStatus, lagMsMax: number): Sa
     [state === "halted", "critical", problem ?? "Halted to keep the data safe"],
     [state === "disconnected", "critical", problem ?? "The target cannot be reached"],
     [state === "restoring", "warning", problem ?? "A restore is under way"],
-    [kind === "restore", problem ? "critical" : "idle", problem ?? "The restore has ended"],
     [needsMirror, "critical", problem ?? "The replica is out of date. Run MIRROR START"],
     [problem, "warning", problem],
     [state === "connecting", "warning", "Connecting to the target"],

@@ -32,9 +32,9 @@ export function showProgress(progress: Progress): string {
 
 /** What a connection is called. */
 export function connectionName(
-  { repset, target, kind }: { repset: string; target: string; kind: string },
+  { repset, target }: { repset: string; target: string },
 ): string {
-  return `${repset} ${kind === "restore" ? "from" : "to"} ${target}`;
+  return `${repset} to ${target}`;
 }
 
 /** What a replica is called. */

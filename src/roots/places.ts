@@ -1,5 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { SmError } from "../errors/sm_error.ts";
+import type { MappedRoot } from "../rules/roots.ts";
 import { realPathOf } from "./real_path.ts";
 
 /** Where some paths are, in terms that two servers on one kernel share whatever their mounts look like. */
@@ -24,12 +26,15 @@ export function placesOf(paths: string[]): Places {
   };
 }
 
-/** The indexes of a path of each side where one lies within the other, if there are such. */
-export function findOverlap(one: Places, other: Places): [number, number] | undefined {
-  if (one.boot !== other.boot) return undefined;
-  for (const [index, a] of one.roots.entries()) {
-    const otherIndex = other.roots.findIndex((b) => a.includes(b[0]) || b.includes(a[0]));
-    if (otherIndex >= 0) return [index, otherIndex];
+/** Throws if a root's path on the target lies within one on the source, or the other way round. */
+export function refuseSelfCopy(roots: MappedRoot[], sources: Places, targets: Places): void {
+  for (const [index, above] of sources.boot === targets.boot ? targets.roots.entries() : []) {
+    const other = sources.roots.findIndex((chain) => above.includes(chain[0]) || chain.includes(above[0]));
+    if (other < 0) continue;
+    const [target, source] = [roots[index]?.target, roots[other]?.source].map((path) => JSON.stringify(path));
+    throw new SmError(
+      "badParameter",
+      `The target path ${target} overlaps the source path ${source}. Use a folder outside it`,
+    );
   }
-  return undefined;
 }

@@ -93,8 +93,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     runTask: tasks,
     ownFolders: () => [store.folder, settings.get("QJournalDir")],
   };
+  // Until the monitors have been read, any replica may be one that this server stands in with.
+  let isFailedOver = (_replicaId: string): boolean => true;
   const target = parts.adopt(
-    await Replicas.open({ ...shared, protections: () => queue.protections() }, {
+    await Replicas.open({
+      ...shared,
+      protections: () => queue.protections(),
+      isFailedOver: (id) => isFailedOver(id),
+    }, {
       host: address.host,
       port: address.dataPort,
       ...await dataCertificate(store),
@@ -103,7 +109,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   );
   address.dataPort = target.dataPort;
   const source = parts.adopt(
-    await Connections.open({ ...shared, queue, gate: (to) => transmissions.gate(to), port: address.port }),
+    await Connections.open({ ...shared, queue, gate: (to) => transmissions.gate(to), address }),
     (part) => part.close(),
   );
   const modules = new Modules<{ source: SourceModule; target: TargetModule }>({ source, target }, events);
@@ -126,6 +132,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     isConnected: (machine) => source.list().some((connection) => connection.target === machine),
   });
   parts.defer(() => failover.close());
+  isFailedOver = (id) =>
+    failover.monitors.list().some(({ current }) => current.takeover?.replicas.includes(id));
   // A script that a command is waiting for must not hold up the API's closing.
   stopping.signal.addEventListener("abort", () => failover.monitors.interrupt());
 

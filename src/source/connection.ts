@@ -8,22 +8,34 @@ import type { ConnectionStatus } from "./connection_status.ts";
 import { describeStatus, problemOf, warningsOf } from "./describe_status.ts";
 import { SOURCE_EVENTS } from "./events.ts";
 import type { Flow } from "./flow.ts";
-import type { ConnectionControl, MirrorOptions } from "./source_module.ts";
+import { firstMirror } from "./mirror_control.ts";
+import { runVerify } from "./run_verify.ts";
+import type { ConnectionControl, MirrorOptions, VerifyOptions, VerifyTiming } from "./source_module.ts";
 import type { StoredConnection } from "./stored_connection.ts";
 import { needsOperator, Supervisor } from "./supervisor.ts";
+import { Verifier } from "./verifier.ts";
 
 const WARNINGS_MS = 1000;
 const RELEASE_MS = 3000;
 
 /** One set going to one target, as commands see it. */
 export class Connection implements ConnectionControl {
+  /** Whether a restore is writing to its paths right now. */
+  isBeingRestored = false;
   readonly #supervisor: Supervisor;
+  readonly #verifier: Verifier;
   readonly #cleanUp = new DisposableStack();
   readonly #closed = new AbortController();
   #warned: string[] = [];
 
   constructor(readonly stored: StoredConnection, isNew: boolean) {
     const supervisor = this.#supervisor = new Supervisor(stored, isNew);
+    const { signal } = this.#closed;
+    this.#verifier = new Verifier(stored, (options, progress) =>
+      this.#withFlow(signal, false, (flow) => {
+        Object.assign(progress, { filesDone: 0, bytesDone: 0 });
+        return runVerify({ ...supervisor.current!, flow }, options, progress, flow.peer.signal);
+      }), signal);
     this.#cleanUp.adopt(setInterval(() => this.#logWarnings(), WARNINGS_MS), clearInterval);
     this.#cleanUp.defer(stored.parts.settings.onChange("RemapLink", () => supervisor.relink()));
     this.#cleanUp.defer(stored.gate.addBacklog(() => {
@@ -55,16 +67,8 @@ export class Connection implements ConnectionControl {
     const supervisor = this.#supervisor;
     supervisor.checkRoots();
     await supervisor.current?.feed.confirm(supervisor.flow);
-    const progress = { filesDone: 0, bytesDone: 0, filesTotal: null, bytesTotal: null };
-    const verify = {
-      state: "idle",
-      progress,
-      lastEndedAt: null,
-      lastDifferences: null,
-      lastGoodAt: null,
-      nextAt: null,
-    } as const;
-    return { ...describeStatus(this.stored, supervisor), verify };
+    const status = { ...describeStatus(this.stored, supervisor), verify: this.#verifier.status() };
+    return this.isBeingRestored ? { ...status, state: "restoring", problem: null } : status;
   }
 
   async startMirror(
@@ -72,13 +76,17 @@ export class Connection implements ConnectionControl {
   ): Promise<void> {
     const supervisor = this.#supervisor;
     const { force = false } = options;
-    Object.assign(supervisor.overrides, { force, clearRestoreRequired });
+    if (this.isBeingRestored) {
+      throw this.#refusal("conflict", "a restore is writing to its paths. Use WAITONRESTORE first");
+    }
+    if (force) await this.stored.update({ restoring: false });
+    Object.assign(supervisor.overrides, { force, clearRestoreRequired, deliberate: true });
     try {
       if (force || clearRestoreRequired) supervisor.relink();
       else supervisor.checkRoots();
       await this.#linkOrRefusal();
     } finally {
-      Object.assign(supervisor.overrides, { force: false, clearRestoreRequired: false });
+      Object.assign(supervisor.overrides, { force: false, clearRestoreRequired: false, deliberate: false });
     }
     await supervisor.mirror.start({ ...options, orphans: options.orphans ?? this.stored.record.orphans });
   }
@@ -124,7 +132,7 @@ export class Connection implements ConnectionControl {
   }
 
   async waitOnSync(signal: AbortSignal): Promise<void> {
-    await this.withFlow(signal, async (flow) => {
+    await this.#withFlow(signal, true, async (flow) => {
       const { workspace, feed } = this.#supervisor.current!;
       if (!this.stored.record.replicating) {
         throw this.#refusal("conflict", "replication is stopped. Use REPLICATION START");
@@ -134,6 +142,38 @@ export class Connection implements ConnectionControl {
       await unlessAborted(flow.peer.control({ type: "sync" }), signal);
       workspace.failures.check();
     });
+  }
+
+  startVerify(options: VerifyOptions, timing: VerifyTiming): Promise<void> {
+    return this.#verifier.start(options, timing);
+  }
+
+  waitOnVerify(signal: AbortSignal): Promise<void> {
+    return this.#verifier.wait(signal);
+  }
+
+  /** Stops sending, durably, until a restore of its paths has ended well. */
+  async holdForRestore(): Promise<void> {
+    this.isBeingRestored = true;
+    const saved = this.stored.update({ restoring: true });
+    this.#supervisor.relink();
+    await saved;
+  }
+
+  /** Takes restored paths as they now are. With `remirror`, it then goes on by itself. */
+  async restored(paths: string[], remirror: boolean): Promise<void> {
+    const roots = this.stored.record.roots.map((root) =>
+      paths.includes(root.source)
+        ? { source: root.source, target: root.target, kind: "absent" as const }
+        : root
+    );
+    this.#supervisor.mirror.halt = null;
+    await this.stored.update({
+      restoring: false,
+      roots,
+      mirror: remirror ? firstMirror({}) : { state: "required" },
+    });
+    this.#supervisor.relink();
   }
 
   queueTask(task: Task): Promise<void> {
@@ -147,30 +187,6 @@ export class Connection implements ConnectionControl {
       "unreachable",
       problemOf(this.stored, this.#supervisor) ?? "it has no link to its target now",
     );
-  }
-
-  /** Runs work on a link with no mirror due, and again on the next if that link ends. */
-  async withFlow<T>(signal: AbortSignal, work: (flow: Flow) => Promise<T>): Promise<T> {
-    const supervisor = this.#supervisor;
-    for (;;) {
-      await this.#until(
-        () => supervisor.flow !== undefined && this.stored.record.mirror.state !== "due",
-        signal,
-      );
-      const flow = supervisor.flow;
-      if (!flow) continue;
-      try {
-        const result = await work(flow);
-        supervisor.checkRoots();
-        if (!flow.peer.signal.aborted && this.stored.record.mirror.state !== "due") return result;
-      } catch (error) {
-        signal.throwIfAborted();
-        if (error instanceof RootChanged || (error instanceof SmError && error.kind === "halted")) {
-          flow.peer.close(error);
-        }
-        if (!flow.peer.signal.aborted) throw error;
-      }
-    }
   }
 
   /** Takes on a set's new rules and roots, and mirrors what they add. */
@@ -194,6 +210,30 @@ export class Connection implements ConnectionControl {
     this.#cleanUp.dispose();
     await this.#supervisor.close(forGood);
     await (forGood ? this.stored.remove() : this.stored.update());
+  }
+
+  /** Runs work on a link with no mirror due, and again on the next if that link ends. */
+  async #withFlow<T>(
+    signal: AbortSignal,
+    needsMirror: boolean,
+    work: (flow: Flow) => Promise<T>,
+  ): Promise<T> {
+    const supervisor = this.#supervisor;
+    const isDue = (): boolean => this.stored.record.mirror.state === "due";
+    for (;;) {
+      await this.#until(() => supervisor.flow !== undefined && !isDue(), signal, needsMirror);
+      const flow = supervisor.flow;
+      if (!flow) continue;
+      try {
+        const result = await work(flow);
+        supervisor.checkRoots();
+        if (!flow.peer.signal.aborted && !isDue()) return result;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (error instanceof RootChanged) flow.peer.close(error);
+        if (!flow.peer.signal.aborted) throw error;
+      }
+    }
   }
 
   async #setReplicating(replicating: boolean): Promise<void> {
@@ -229,19 +269,23 @@ export class Connection implements ConnectionControl {
   }
 
   /** Waits through whatever may pass by itself, and throws for what will not. */
-  async #until(test: () => boolean, signal: AbortSignal): Promise<void> {
+  async #until(test: () => boolean, signal: AbortSignal, needsMirror = true): Promise<void> {
     const supervisor = this.#supervisor;
     const enough = supervisor.attempts + 2;
     supervisor.checkRoots();
     await this.stored.changed.until(() => {
       const { flow, problem, mirror } = supervisor;
+      const isRequired = needsMirror && this.stored.record.mirror.state === "required";
       if (mirror.halt) throw mirror.halt;
       if (!flow && supervisor.attempts < enough) supervisor.wake(false);
       else if (!flow && problem && needsOperator(problem)) throw problem;
-      else if (this.stored.record.mirror.state === "required" || (!flow && supervisor.waitsForOperator)) {
-        throw this.#refusal("conflict", `mirror required. ${problemOf(this.stored, supervisor)}`);
+      else if (isRequired || (!flow && supervisor.waitsForOperator)) {
+        throw this.#refusal(
+          "conflict",
+          `${isRequired ? "mirror required" : "disconnected"}. ${problemOf(this.stored, supervisor)}`,
+        );
       }
-      return this.stored.record.mirror.state !== "required" && test();
+      return !isRequired && test();
     }, AbortSignal.any([signal, this.#closed.signal]));
   }
 

@@ -11,7 +11,7 @@ import type { Grant } from "../target/target_module.ts";
 import type { RunTask } from "../tasks/task.ts";
 import type { NumberedTask } from "../tasks/task_record.ts";
 import type { Gate } from "../transmission/gate.ts";
-import type { MirrorOptions } from "./source_module.ts";
+import type { MirrorOptions, VerifyOptions } from "./source_module.ts";
 
 /** One of a connection's roots, and what it was last found to be. */
 export interface SourceRoot extends MappedRoot {
@@ -27,6 +27,17 @@ export type MirrorState =
   /** `skipped`: the connection was made with NOMIRROR. `required`: it waits for MIRROR START. */
   | { state: "done" | "skipped" | "required" }
   | { state: "due"; options: MirrorOptions; started: boolean; paused: boolean };
+
+/** A connection's verifies. */
+export interface VerifyRecord {
+  /** The one that is under way, or waits for a link. */
+  due: VerifyOptions | null;
+  schedule: { options: VerifyOptions; nextAtMs: number; everyMs: number | null } | null;
+  /** How many have ended. */
+  ended: number;
+  last: { endedAt: string; differences: number | null; failure: string | null } | null;
+  lastGoodAt: string | null;
+}
 
 /** What a source stores of one connection. */
 export interface ConnectionRecord {
@@ -46,6 +57,9 @@ export interface ConnectionRecord {
   /** How many differing files the last mirror was told to leave. */
   keptFiles: number;
   replicating: boolean;
+  /** A restore has begun to write to its paths and has not ended well, so they are not to be sent. */
+  restoring: boolean;
+  verify: VerifyRecord;
   orphans: boolean;
   compression: { enabled: boolean; level: number };
   /** The tasks that have not run on the target yet. */
@@ -63,8 +77,8 @@ export interface SourceParts {
   queue: ChangeQueue;
   runTask: RunTask;
   gate(target: string): Gate;
-  /** This server's API port. */
-  port: number;
+  /** Where this server's API listens. */
+  address: { host: string; port: number };
   /** The folders that hold the server's own files. */
   ownFolders(): string[];
 }

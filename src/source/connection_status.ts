@@ -19,7 +19,7 @@ export const progressSchema = z.object({
 /** All that a source knows of one connection. */
 export const connectionStatusSchema = z.object({
   id: z.number().int().positive(),
-  kind: z.enum(["replica", "tdu", "restore"]),
+  kind: z.enum(["replica", "tdu"]),
   repset: z.string(),
   target: z.string().describe("host:port of the target's API, or TDU"),
   establishedAt: z.iso.datetime(),

@@ -1,10 +1,12 @@
 import { hostname } from "node:os";
 import { Limiter } from "../async/limiter.ts";
+import { isLoopback, isWildcard } from "../client/machine.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { measure, type Totals } from "../mirror/measure.ts";
 import { isWithin, overlaps } from "../native/byte_path.ts";
 import { LocalFiles } from "../native/local_files.ts";
-import { placesOf } from "../roots/places.ts";
+import type { RestoreStatus } from "../restore/restore_status.ts";
+import { placesOf, refuseSelfCopy } from "../roots/places.ts";
 import { type MappedRoot, mapRoots, topPaths } from "../rules/roots.ts";
 import type { Repset, Rule } from "../rules/rule.ts";
 import type { Grant, GrantRequest } from "../target/target_module.ts";
@@ -12,7 +14,15 @@ import { Connection } from "./connection.ts";
 import type { ConnectionRecord, SourceParts, SourceRoot } from "./connection_record.ts";
 import { SOURCE_EVENTS } from "./events.ts";
 import { firstMirror } from "./mirror_control.ts";
-import type { Authorize, ConnectionControl, ConnectRequest, SourceModule } from "./source_module.ts";
+import { previewMirror } from "./preview_mirror.ts";
+import { Restores } from "./restores.ts";
+import type {
+  Authorize,
+  ConnectionControl,
+  ConnectRequest,
+  RestoreRequest,
+  SourceModule,
+} from "./source_module.ts";
 import { StoredConnection } from "./stored_connection.ts";
 import { type Survey, survey } from "./survey.ts";
 
@@ -24,7 +34,11 @@ export class Connections implements SourceModule {
   /** Connections come, go and change one at a time. */
   readonly #changes = new Limiter();
 
-  private constructor(private readonly parts: SourceParts) {}
+  readonly restores: Restores;
+
+  private constructor(private readonly parts: SourceParts) {
+    this.restores = new Restores(parts, () => this.list());
+  }
 
   /** Takes up the stored connections. */
   static async open(parts: SourceParts): Promise<Connections> {
@@ -52,11 +66,11 @@ export class Connections implements SourceModule {
       }
       const roots = this.#survey(repset.rules, mapRoots(repset.rules, map)).roots;
       this.#refuseOverlap(machine, roots);
+      this.restores.refuseWhileRestoring(roots.map((root) => root.source));
       const grant = target === "tdu"
         ? null
         : await this.#ask(target.authorize, { repset, map, clearRestoreRequired }, roots);
-      const counter = this.parts.store.table<number>("counters");
-      const id = (await counter.get("connection") ?? 0) + 1;
+      const id = await this.#nextId();
       const calculate = this.parts.settings.get("CalculateOnConnect") === 1;
       const stored = new StoredConnection({
         id,
@@ -71,6 +85,8 @@ export class Connections implements SourceModule {
         mirrorsStarted: 0,
         keptFiles: 0,
         replicating: request.replicate,
+        restoring: false,
+        verify: { due: null, schedule: null, ended: 0, last: null, lastGoodAt: null },
         orphans,
         compression: { enabled: request.compression > 0, level: request.compression || 1 },
         tasks: [],
@@ -82,7 +98,6 @@ export class Connections implements SourceModule {
           replication: { bytesTransferred: 0, bytesTransmitted: 0 },
         },
       }, this.parts);
-      await counter.put("connection", id);
       await stored.update();
       const connection = new Connection(stored, true);
       const problem = await connection.firstOutcome();
@@ -152,6 +167,20 @@ export class Connections implements SourceModule {
     });
   }
 
+  restore(request: RestoreRequest): Promise<RestoreStatus> {
+    return this.#changes.run(() => this.restores.start(request, () => this.#nextId()));
+  }
+
+  async previewMirror(
+    ...[{ repset, map, machine, authorize }, report, signal]: Parameters<SourceModule["previewMirror"]>
+  ): Promise<void> {
+    const found = this.#survey(repset.rules, mapRoots(repset.rules, map));
+    const roots = found.roots.map(({ source, target, kind }) => ({ source, target, kind }));
+    const grant = await authorize({ sourceId: this.parts.store.serverId, repset: repset.name, roots });
+    refuseSelfCopy(roots, placesOf(roots.map((root) => root.source)), grant.places);
+    await previewMirror(found, { machine, grant, settings: this.parts.settings }, report, signal);
+  }
+
   async calculate(rules: Rule[]): Promise<Totals> {
     const { tree, paths, selection } = this.#survey(
       rules,
@@ -167,9 +196,11 @@ export class Connections implements SourceModule {
 
   setLoaded(loaded: boolean): Promise<void> {
     return this.#changes.run(async () => {
+      await this.restores.close();
       await Promise.all(this.list().map((connection) => connection.close(false)));
       this.#connections.clear();
       if (!loaded) return;
+      await this.restores.load();
       for (const record of (await this.parts.store.table<ConnectionRecord>("connections").all()).values()) {
         this.#connections.set(record.id, new Connection(new StoredConnection(record, this.parts), false));
       }
@@ -178,6 +209,14 @@ export class Connections implements SourceModule {
 
   close(): Promise<void> {
     return this.setLoaded(false);
+  }
+
+  /** Connections and restores share one series, so that an ID never means two things. */
+  async #nextId(): Promise<number> {
+    const counters = this.parts.store.table<number>("counters");
+    const id = (await counters.get("connection") ?? 0) + 1;
+    await counters.put("connection", id);
+    return id;
   }
 
   #survey(rules: Rule[], roots: MappedRoot[]): Survey {
@@ -209,9 +248,13 @@ export class Connections implements SourceModule {
     terms: Pick<GrantRequest, "repset" | "map" | "clearRestoreRequired" | "widens">,
     roots: SourceRoot[],
   ): Promise<Grant> {
+    const { host, port } = this.parts.address;
+    const addresses = isWildcard(host)
+      ? Deno.networkInterfaces().slice(0, 256).map(({ address }) => address).filter((own) => !isLoopback(own))
+      : [host];
     return authorize({
       ...terms,
-      source: { id: this.parts.store.serverId, name: hostname(), port: this.parts.port },
+      source: { id: this.parts.store.serverId, name: hostname(), port, addresses },
       roots: roots.map(({ source, target, kind }) => ({ source, target, kind })),
       sourcePlaces: placesOf(roots.map((root) => root.source)),
     });

@@ -22,6 +22,15 @@ export const SOURCE_EVENTS = {
     severity: "info",
     meaning: "A mirror or replication was paused, resumed, stopped or started",
   },
+  massDelete: {
+    id: 2014,
+    severity: "warning",
+    meaning: "An orphan that a mass delete would take, were it forced",
+  },
+  orphans: { id: 2015, severity: "info", meaning: "How many orphans a mirror or verify deleted or moved" },
+  verified: { id: 2030, severity: "info", meaning: "A verify found no difference" },
+  verifyDiffers: { id: 2031, severity: "warning", meaning: "A verify found differences" },
+  verifyFailed: { id: 2032, severity: "error", meaning: "A verify could not be finished" },
   fileFailed: {
     id: 2020,
     severity: "error",

@@ -40,6 +40,8 @@ export interface Feed {
   confirm(flow: Flow | undefined): Promise<void>;
   /** Puts a task after all that was written before the call and before all that is written after it resolves. */
   placeTask(task: NumberedTask, flow: Flow | undefined): Promise<void>;
+  /** Comes before the replica is changed for a cause that the feed has not captured. */
+  beforeRepair(flow: Flow): void;
   /** Takes in the changes that have been reported so far. */
   catchUp(): void;
   isExact(path: BytePath): boolean;

@@ -1,6 +1,6 @@
 import { Limiter } from "../async/limiter.ts";
 import type { Traffic } from "../link/remote_files.ts";
-import { Lane, type Policy, type Route } from "../mirror/route.ts";
+import { Lane, type Route } from "../mirror/route.ts";
 import type { BytePath } from "../native/byte_path.ts";
 import type { Feed } from "./feed.ts";
 import type { Peer, PeerFiles } from "./peer.ts";
@@ -11,17 +11,6 @@ const CHUNK_BYTES_MIN = 16 * 1024;
 /** A listing has up to 1,024 files, and one of MirrorQueueLimit's operations stands for 16. */
 const OPERATIONS_PER_LISTING = 64;
 const LISTINGS_MAX = 64;
-
-/** The policy for keeping a replica current: send what differs, whatever is there. */
-export const KEEP_CURRENT: Policy = {
-  everything: false,
-  blocks: true,
-  overwrite: "always",
-  emptyFiles: true,
-  checks: () => false,
-  knownChanged: () => false,
-  seesAllNames: false,
-};
 
 /** The ways from a connection's files to its target, for as long as one link lasts. */
 export class Flow {

@@ -1,14 +1,14 @@
 /** Working off a backlog: each path is made on the target as it is on the source now. */
 import { sleep } from "../async/condition.ts";
 import { EntrySync } from "../mirror/entry_sync.ts";
-import type { Observer, Pass, Route } from "../mirror/route.ts";
+import { KEEP_CURRENT, type Observer, type Pass, type Route } from "../mirror/route.ts";
 import { syncTrees } from "../mirror/tree_sync.ts";
 import { statPaths } from "../mirror/walk.ts";
 import { type BytePath, parentOf } from "../native/byte_path.ts";
 import { isAbsent } from "../ops/files.ts";
 import { type Change, Level, type Work } from "./backlog.ts";
 import type { Feed } from "./feed.ts";
-import { type Flow, KEEP_CURRENT } from "./flow.ts";
+import type { Flow } from "./flow.ts";
 import type { Workspace } from "./workspace.ts";
 
 const BATCH_PATHS = 512;

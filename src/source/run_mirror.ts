@@ -1,13 +1,15 @@
 import { measure } from "../mirror/measure.ts";
-import type { Policy } from "../mirror/route.ts";
+import { KEEP_CURRENT, type Policy } from "../mirror/route.ts";
 import { syncTrees } from "../mirror/tree_sync.ts";
 import { toBytePath } from "../native/byte_path.ts";
 import { LocalFiles } from "../native/local_files.ts";
+import { refuseMassDelete } from "../orphans/find_orphans.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { Progress } from "./connection_status.ts";
 import { SOURCE_EVENTS } from "./events.ts";
 import type { Feed } from "./feed.ts";
-import { type Flow, KEEP_CURRENT } from "./flow.ts";
+import type { Flow } from "./flow.ts";
+import { orphanLog, removeOrphans } from "./remove_orphans.ts";
 import { refuseEmptying } from "./safety.ts";
 import type { MirrorOptions } from "./source_module.ts";
 import type { Workspace } from "./workspace.ts";
@@ -44,6 +46,9 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
   const route = flow.route(connection.record.counts.mirror, () => !run.isPaused());
   await route.ready(signal);
   if (!options.force) await refuseEmptying(survey, route.from, route.to);
+  if (options.orphans && !options.force) {
+    await refuseMassDelete(route, survey.paths, orphanLog(connection), signal);
+  }
   await run.onStart();
 
   const generation = backlog.generation++;
@@ -59,6 +64,8 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
     workspace.links.clear();
     workspace.linksSuspect = false;
     if (options.calculate) calculate(workspace, progress, counting.signal);
+    // Orphans go first, since one may be in the way of a file.
+    if (options.orphans) await removeOrphans(workspace, flow, route, signal);
     const observer = workspace.observe(work, {
       kept: () => keptFiles++,
       progressed(files, bytes): void {

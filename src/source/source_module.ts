@@ -1,5 +1,13 @@
+import type { BytePath } from "../native/byte_path.ts";
+import type { RestoreOptions, RestoreStatus } from "../restore/restore_status.ts";
 import type { PathMap, Repset, Rule } from "../rules/rule.ts";
-import type { Grant, GrantRequest, ReplicaStatus } from "../target/target_module.ts";
+import type {
+  Grant,
+  GrantRequest,
+  ReadingGrant,
+  ReadingRequest,
+  ReplicaStatus,
+} from "../target/target_module.ts";
 import type { Task } from "../tasks/task.ts";
 import type { ConnectionStatus } from "./connection_status.ts";
 
@@ -33,6 +41,45 @@ export interface MirrorOptions {
   force?: boolean;
 }
 
+/** What VERIFY asks for. */
+export interface VerifyOptions {
+  sync: boolean;
+  newer: boolean;
+  checksum: boolean;
+  orphans: boolean;
+  force: boolean;
+}
+
+/** When to verify. With neither, now and once. */
+export interface VerifyTiming {
+  startAtMs?: number;
+  /** 0 ends the schedule. */
+  everyMs?: number;
+}
+
+/** Asks a target for the right to read, on the authority of the operator whose command this is. */
+export type AuthorizeReading = (request: ReadingRequest) => Promise<ReadingGrant>;
+
+/** What RESTORE asks for. */
+export interface RestoreRequest {
+  machine: string;
+  grant: ReadingGrant;
+  rules: Rule[];
+  options: RestoreOptions;
+}
+
+/** One thing that a mirror would do. */
+export interface Previewed {
+  action: "create" | "update" | "remove" | "fail";
+  /** On the source. */
+  path: BytePath;
+  isFolder: boolean;
+  /** How much content would be sent, or removed. */
+  bytes: number;
+  /** Why it would fail. */
+  errno?: number;
+}
+
 /** One connection, as commands drive it. Failures are `SmError`s. */
 export interface ConnectionControl {
   readonly id: number;
@@ -51,6 +98,9 @@ export interface ConnectionControl {
   waitOnMirror(signal: AbortSignal): Promise<void>;
   /** Resolves when all that was written before the call is applied and durable on the target. */
   waitOnSync(signal: AbortSignal): Promise<void>;
+  startVerify(options: VerifyOptions, timing: VerifyTiming): Promise<void>;
+  /** Resolves when the verify under way has ended. Rejects when it failed. */
+  waitOnVerify(signal: AbortSignal): Promise<void>;
   /** Puts a task in line with the data. Resolves once it has its place. */
   queueTask(task: Task): Promise<void>;
   /** What the target says of this connection's replica. */
@@ -69,6 +119,19 @@ export interface SourceModule {
    * a target whose grant does not cover the new paths.
    */
   updateRepset(repset: Repset, authorize: (machine: string) => Authorize): Promise<void>;
+  /** Resolves once the restore has started. */
+  restore(request: RestoreRequest): Promise<RestoreStatus>;
+  readonly restores: {
+    list(): RestoreStatus[];
+    get(id: number): RestoreStatus;
+    wait(id: number, signal: AbortSignal): Promise<void>;
+  };
+  /** Reports what connecting a set, or mirroring it again, would do. Nothing is changed or made. */
+  previewMirror(
+    request: { repset: Repset; map: PathMap; machine: string; authorize: AuthorizeReading },
+    report: (change: Previewed) => void,
+    signal: AbortSignal,
+  ): Promise<void>;
   calculate(rules: Rule[]): Promise<{ files: number; folders: number; bytes: number }>;
   /** Drops the links and stops watching, or takes both up again. Connections are kept. */
   setLoaded(loaded: boolean): Promise<void>;

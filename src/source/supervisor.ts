@@ -47,7 +47,7 @@ export class Supervisor {
   /** How many tries at a link have come to an outcome. */
   attempts = 0;
   /** The operator's words for the next link. */
-  readonly overrides = { force: false, clearRestoreRequired: false };
+  readonly overrides = { force: false, clearRestoreRequired: false, deliberate: false };
   readonly #stop = new AbortController();
   readonly #rebuilds = new Limiter();
   readonly #ended: Promise<void>;
@@ -86,7 +86,9 @@ export class Supervisor {
   /** Looks at the roots and their capture now, and starts over if they have changed. */
   checkRoots(): void {
     try {
-      if (this.current && this.#survey().key !== this.#currentKey) this.#startOver();
+      if (this.current && !this.connection.record.restoring && this.#survey().key !== this.#currentKey) {
+        this.#startOver();
+      }
     } catch {
       this.#startOver();
     }
@@ -211,6 +213,12 @@ export class Supervisor {
     return this.#rebuilds.run(async () => {
       let found: ReturnType<typeof survey>;
       try {
+        if (record.restoring) {
+          throw new SmError(
+            "halted",
+            "A restore of its paths has not ended, so nothing is sent. Finish it with RESTORE, or send the paths as they are with MIRROR START FORCE",
+          );
+        }
         found = this.#survey(this.overrides.force);
       } catch (error) {
         await this.#discard(this.current !== undefined);

@@ -1,8 +1,9 @@
+import { KEEP_CURRENT } from "../mirror/route.ts";
 import { syncTrees, type TreeOptions } from "../mirror/tree_sync.ts";
 import type { Entry } from "../ops/entry.ts";
 import { RECHECK } from "./backlog.ts";
 import type { Feed } from "./feed.ts";
-import { type Flow, KEEP_CURRENT } from "./flow.ts";
+import type { Flow } from "./flow.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** What a sweep looks for. */

@@ -1,11 +1,10 @@
-import { randomBytes } from "node:crypto";
+import { describeFailure, Failures } from "../mirror/failures.ts";
 import { LinkTable } from "../mirror/link_table.ts";
-import type { Observer } from "../mirror/route.ts";
+import { newSeed, type Observer, UNOBSERVED } from "../mirror/route.ts";
 import { type BytePath, isWithin, parentOf } from "../native/byte_path.ts";
 import { Errno } from "../native/errno.ts";
 import { Backlog, RECHECK, type Work } from "./backlog.ts";
 import { SOURCE_EVENTS } from "./events.ts";
-import { describeFailure, Failures } from "./failures.ts";
 import type { StoredConnection } from "./stored_connection.ts";
 import type { Survey } from "./survey.ts";
 
@@ -18,7 +17,7 @@ export class Workspace {
   readonly backlog: Backlog;
   readonly failures: Failures;
   readonly links: LinkTable = new LinkTable();
-  readonly seed: bigint = randomBytes(8).readBigInt64LE();
+  readonly seed: bigint = newSeed();
   /** Whether some file's names may not be linked on the target, until a walk has seen them all. */
   linksSuspect = false;
   /** Whether a mirror's walk is under way. */
@@ -69,13 +68,12 @@ export class Workspace {
     const readFailed = (path: BytePath, errno: number): void =>
       this.failures.add(path, describeFailure(path, errno, "read %"));
     return {
+      ...UNOBSERVED,
       failed: (path, errno, side) =>
         side === "read" ? readFailed(path, errno) : this.writeFailed(path, errno, work),
       postponed: (path) => this.#tryAgain(path, work) || readFailed(path, Errno.ESTALE),
       linksSuspect: () => this.linksSuspect = true,
       released: this.connection.changed.notify,
-      kept: () => {},
-      progressed: () => {},
       ...more,
     };
   }

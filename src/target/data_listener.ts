@@ -3,7 +3,7 @@ import { showMachine } from "../client/machine.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import { acceptWithoutDelay } from "../native/no_delay.ts";
 import { TARGET_EVENTS } from "./events.ts";
-import { type Admit, Receiver } from "./receiver.ts";
+import { type Door, Receiver } from "./receiver.ts";
 import type { TargetParts } from "./replica_record.ts";
 
 /** Where and as whom a target listens for data. */
@@ -26,7 +26,7 @@ export class DataListener {
   readonly #receivers = new Set<Receiver>();
   #closed = false;
 
-  constructor({ host, port, certificatePem, keyPem }: DataAddress, parts: TargetParts, admit: Admit) {
+  constructor({ host, port, certificatePem, keyPem }: DataAddress, parts: TargetParts, door: Door) {
     try {
       this.#listener = Deno.listenTls({ hostname: host, port, cert: certificatePem, key: keyPem });
     } catch (error) {
@@ -40,7 +40,7 @@ export class DataListener {
     }
     this.port = this.#listener.addr.port;
     acceptWithoutDelay(this.port);
-    this.#accept(parts, admit);
+    this.#accept(parts, door);
   }
 
   dropLinks(reason: SmError): void {
@@ -53,7 +53,7 @@ export class DataListener {
     this.dropLinks(new SmError("unreachable", "the target is shutting down"));
   }
 
-  async #accept(parts: TargetParts, admit: Admit): Promise<void> {
+  async #accept(parts: TargetParts, door: Door): Promise<void> {
     while (!this.#closed) {
       try {
         const socket = await this.#listener.accept();
@@ -65,7 +65,7 @@ export class DataListener {
           socket,
           socket.remoteAddr.hostname.replace(/^::ffff:/, ""),
           parts,
-          admit,
+          door,
         );
         this.#receivers.add(receiver);
         receiver.link.signal.addEventListener("abort", () => this.#receivers.delete(receiver));

@@ -22,5 +22,6 @@ export const TARGET_EVENTS = {
     meaning: "A replica is restore required, and takes no writes from its source",
   },
   unfenced: { id: 3023, severity: "info", meaning: "A replica is no longer restore required" },
+  restored: { id: 3024, severity: "info", meaning: "A replica was restored to a source" },
   heartbeat: { id: 3030, severity: "info", meaning: "A heartbeat went to or came from a source (HBTrace)" },
 } as const satisfies Record<string, EventKind>;

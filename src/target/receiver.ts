@@ -8,20 +8,28 @@ import {
   HAS_TASK,
   type Hello,
   helloSchema,
+  readingHelloSchema,
+  restoredSchema,
   type Welcome,
 } from "../link/messages.ts";
 import { heartbeatTiming } from "../link/timing.ts";
 import type { Socket } from "../link/wire.ts";
 import { releaseBuffer } from "../ops/buffer_pool.ts";
-import { AskOption, QUESTIONS } from "../ops/files.ts";
+import { AskOption } from "../ops/files.ts";
 import { Op, readRecords } from "../ops/record.ts";
+import { type Disposal, disposeOfOrphans, handlingOf } from "../orphans/dispose_of_orphans.ts";
 import { decodeTask } from "../tasks/task_record.ts";
 import { TARGET_EVENTS } from "./events.ts";
+import { answerReader, questionOf, type Reading } from "./reading.ts";
 import type { Attachment, Replica } from "./replica.ts";
 import { describeReplica, type TargetParts } from "./replica_record.ts";
 
-/** Checks a hello's secret and roots, and gives its replica. */
-export type Admit = (hello: Hello, address: string) => Promise<Replica>;
+/** Who may come in. Each throws for one who may not. */
+export interface Door {
+  /** Checks a hello's secret and roots, and gives its replica. */
+  admit(hello: Hello, address: string): Promise<Replica>;
+  admitReader(secret: string): Reading;
+}
 
 const HELLO_BYTES_MAX = 4 * 1024 * 1024;
 const HELLO_MS = 30_000;
@@ -33,6 +41,7 @@ export class Receiver implements Attachment {
   readonly link: Link;
   readonly #arrivals = new Limiter();
   #replica: Replica | undefined;
+  #reading: Reading | undefined;
   #greeted = false;
   #noticeTimer: ReturnType<typeof setTimeout> | undefined;
   #lastNotice = "";
@@ -41,12 +50,12 @@ export class Receiver implements Attachment {
     socket: Socket,
     private readonly address: string,
     private readonly parts: TargetParts,
-    private readonly admit: Admit,
+    private readonly door: Door,
   ) {
     this.link = new Link(socket, {
       counts: { bytesSent: 0, bytesReceived: 0 },
       timing: () => heartbeatTiming(parts.settings),
-      frameBytesMax: () => this.#replica ? undefined : HELLO_BYTES_MAX,
+      frameBytesMax: () => this.admitted ? undefined : HELLO_BYTES_MAX,
       onRequest: (header, payload) => this.#serve(header, payload),
       onHeartbeat: (direction) => {
         if (!parts.settings.get("HBTrace")) return;
@@ -67,7 +76,7 @@ export class Receiver implements Attachment {
 
   /** Whether it has shown a good secret. */
   get admitted(): boolean {
-    return this.#replica !== undefined;
+    return this.#replica !== undefined || this.#reading !== undefined;
   }
 
   close(reason: SmError): void {
@@ -84,6 +93,7 @@ export class Receiver implements Attachment {
 
   async #serve(header: FrameHeader, payload: Uint8Array): Promise<Uint8Array> {
     const replica = this.#replica;
+    if (this.#reading) return this.#serveReader(this.#reading, header, payload);
     if (!replica) return encodeJson(await this.#greet(header, payload));
     const control = header.kind === FrameKind.control ? controlSchema.parse(decodeJson(payload)) : undefined;
     if (control?.type === "status") return encodeJson(replica.status());
@@ -105,12 +115,23 @@ export class Receiver implements Attachment {
     return reply;
   }
 
-  async #greet(header: FrameHeader, payload: Uint8Array): Promise<Welcome> {
-    const parsed = header.kind === FrameKind.control && !this.#greeted &&
-      helloSchema.safeParse(decodeJson(payload));
+  async #serveReader(reading: Reading, header: FrameHeader, payload: Uint8Array): Promise<Uint8Array> {
+    if (header.kind === FrameKind.ask) return answerReader(reading, header, payload);
+    if (header.kind !== FrameKind.control) throw new SmError("accessDenied", "This link may only read");
+    restoredSchema.parse(decodeJson(payload));
+    return encodeJson(await reading.onRestored());
+  }
+
+  async #greet(header: FrameHeader, payload: Uint8Array): Promise<Welcome | null> {
+    const isFirst = header.kind === FrameKind.control && !this.#greeted;
     this.#greeted = true;
+    const parsed = isFirst && helloSchema.or(readingHelloSchema).safeParse(decodeJson(payload));
     if (!parsed || !parsed.success) throw new SmError("notLoggedIn", "A link must begin with one hello");
-    const replica = await this.admit(parsed.data, this.address);
+    if (parsed.data.type === "read") {
+      this.#reading = this.door.admitReader(parsed.data.secret);
+      return null;
+    }
+    const replica = await this.door.admit(parsed.data, this.address);
     const position = await replica.writer.position();
     this.link.signal.throwIfAborted();
     replica.attachment?.close(new SmError("conflict", "its source has made a new link"));
@@ -126,12 +147,15 @@ export class Receiver implements Attachment {
     return { ...replica.notice(), instance, complete, position, isRoot: Deno.uid() === 0 };
   }
 
-  async #control(replica: Replica, control: Exclude<Control, { type: "status" }>): Promise<void> {
+  async #control(replica: Replica, control: Exclude<Control, { type: "status" }>): Promise<Disposal | void> {
     const { writer } = replica;
     const { signal } = this.link;
-    if (control.type === "sync") {
+    if (control.type === "orphans") {
+      const handling = handlingOf(this.parts.settings, control.handling);
+      return writer.change(signal, (files) => disposeOfOrphans(files, control.paths, handling, this.parts));
+    } else if (control.type === "sync") {
       await writer.catchUp(signal, true);
-      replica.checkRoots();
+      this.#checkRoots(replica);
     } else if (control.type === "unsettle") await writer.unsettle(control.mirror, signal);
     else if (control.type === "mirrored") await writer.mirrored(signal);
     else if (control.type === "settle") await writer.settle(control.position, signal);
@@ -146,11 +170,9 @@ export class Receiver implements Attachment {
   }
 
   async #answer({ writer, disk }: Replica, header: FrameHeader, payload: Uint8Array): Promise<Uint8Array> {
-    const question = QUESTIONS[header.question];
-    if (!question) throw new SmError("badParameter", `There is no question ${header.question}`);
     await writer.catchUp(this.link.signal);
     const answer = await disk.ask(
-      question,
+      questionOf(header),
       payload,
       header.value,
       header.options & (AskOption.adopt | AskOption.links),
@@ -178,10 +200,15 @@ export class Receiver implements Attachment {
 
   #tick(ageMs: number): void {
     const replica = this.#replica;
+    if (this.#reading) return;
     if (!replica) {
       return ageMs > HELLO_MS ? this.close(new SmError("timedOut", "it showed no good secret")) : undefined;
     }
     replica.lastContactAt = new Date(Date.now() - (performance.now() - this.link.wire.heardAt));
+    this.#checkRoots(replica);
+  }
+
+  #checkRoots(replica: Replica): void {
     try {
       replica.checkRoots();
     } catch (error) {
@@ -194,6 +221,7 @@ export class Receiver implements Attachment {
   #ended(reason: unknown): void {
     const replica = this.#replica;
     const { events } = this.parts;
+    this.#reading?.close();
     if (!replica) {
       const isFault = reason instanceof SmError && ["incompatible", "tooLarge", "io"].includes(reason.kind);
       if (isFault) {

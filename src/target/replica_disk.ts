@@ -1,13 +1,13 @@
 import { hostname } from "node:os";
 import { Condition, sleep } from "../async/condition.ts";
 import { SmError } from "../errors/sm_error.ts";
+import { syncPaths } from "../mirror/local_writer.ts";
 import { applyAll } from "../native/apply_all.ts";
 import { showPath } from "../native/byte_path.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
 import type { Ledger } from "../native/ledger.ts";
 import { LocalFiles, RootChanged } from "../native/local_files.ts";
 import type { Files, Question } from "../ops/files.ts";
-import { nameRecords, readRecords } from "../ops/record.ts";
 import type { OpenRoots } from "./replica_roots.ts";
 
 /** What a replica's disk needs from the replica. */
@@ -48,7 +48,7 @@ export class ReplicaDisk implements Files {
     try {
       return await applyAll(operations, {
         options,
-        step: (work) => this.whileUnpaused(signal, () => this.#use(({ files }) => work(files))),
+        step: (work) => this.change(signal, work),
         retry: async ({ path }, errno, tries) => {
           const limit = this.owner.retryLimit();
           if (limit > 0 && tries >= limit) return false;
@@ -69,19 +69,16 @@ export class ReplicaDisk implements Files {
     }
   }
 
+  /** Runs work that changes the replica by other means than a source's operations. */
+  change<T>(signal: AbortSignal, work: (files: LocalFiles) => Promise<T>): Promise<T> {
+    return this.whileUnpaused(signal, () => this.#use(({ files }) => work(files)));
+  }
+
   /** Makes all that was applied durable. */
   async sync(): Promise<void> {
     await this.#use(async ({ roots, files, backing }) => {
-      const names = nameRecords(roots.syncPaths);
       const captured = roots.backing.some((root) => !roots.tree.some(({ folder }) => folder === root.folder));
-      for (const tree of captured ? [files, backing] : [files]) {
-        const [failure] = readRecords(await tree.ask("sync", names));
-        if (!failure) continue;
-        throw new SmError(
-          "io",
-          `Cannot sync ${showPath(failure.path)} on ${hostname()}: ${describeErrno(failure.a)}`,
-        );
-      }
+      for (const tree of captured ? [files, backing] : [files]) await syncPaths(tree, roots.syncPaths);
       await this.ledger.sync();
     });
   }

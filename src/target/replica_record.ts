@@ -1,3 +1,4 @@
+import { isLoopback, parseMachine } from "../client/machine.ts";
 import type { Events } from "../events/event.ts";
 import type { Protection } from "../queue/change_queue.ts";
 import type { RootKind } from "../roots/real_path.ts";
@@ -23,7 +24,7 @@ export interface ReplicaRoot {
 export interface ReplicaRecord {
   id: string;
   secretHash: string;
-  source: { id: string; name: string; address: string; port: number };
+  source: { id: string; name: string; address: string; port: number; addresses?: string[] };
   repset: Repset;
   map: PathMap;
   /** The real paths under which the secret may place roots. */
@@ -33,6 +34,11 @@ export interface ReplicaRecord {
   remapLinks: boolean;
   paused: boolean;
   restoreRequired: boolean;
+  /**
+   * The last restore: to which server, and of the replica as it was when. With `guarded`, that restore lifted a
+   * fence, and the source may write again only if nothing has changed here since.
+   */
+  restored?: { by: string; asOfMs: number; guarded: boolean };
   /** Its source has let go of it, so its paths are free for another. */
   released: boolean;
 }
@@ -44,8 +50,19 @@ export interface TargetParts {
   events: Events;
   runTask: RunTask;
   protections(): Protection[];
+  /** Whether this server is standing in for a replica's source. */
+  isFailedOver(replicaId: string): boolean;
   /** The folders that hold the server's own files. */
   ownFolders(): string[];
+}
+
+/** Whether a replica came from a machine, named as people do. */
+export function isFrom({ source }: ReplicaRecord, machine: string): boolean {
+  const { host, port } = parseMachine(machine);
+  const name = source.name.toLowerCase();
+  const named = [source.address, ...source.addresses ?? [], name, name.split(".")[0]].includes(host) ||
+    host.split(".")[0] === name || (host === "localhost" && isLoopback(source.address));
+  return named && (port ?? source.port) === source.port;
 }
 
 /** A replica as events name it. */

@@ -5,7 +5,7 @@ import { messageOf, SmError } from "../errors/sm_error.ts";
 import { type BytePath, isWithin, showPath, toBytePath } from "../native/byte_path.ts";
 import type { TreeRoot } from "../native/local_files.ts";
 import { mountsBelow } from "../roots/mounts.ts";
-import { findOverlap, type Places, placesOf } from "../roots/places.ts";
+import { type Places, placesOf, refuseSelfCopy } from "../roots/places.ts";
 import { kindOf, realPathOf } from "../roots/real_path.ts";
 import {
   anchorOf,
@@ -21,16 +21,7 @@ const quote = JSON.stringify;
 
 /** Throws unless each root can be made and written, away from the source and the server's own files. */
 export function checkPlacement(roots: ReplicaRoot[], sourcePlaces: Places, parts: TargetParts): void {
-  const overlap = findOverlap(placesOf(roots.map((root) => root.target)), sourcePlaces);
-  if (overlap) {
-    const [target, source] = [roots[overlap[0]].target, roots[overlap[1]]?.source];
-    throw new SmError(
-      "badParameter",
-      `The target path ${quote(target)} overlaps the source path ${
-        quote(source)
-      }. Map the set to a folder outside it`,
-    );
-  }
+  refuseSelfCopy(roots, sourcePlaces, placesOf(roots.map((root) => root.target)));
   for (const { target, kind } of roots) {
     const real = realPathOf(target);
     const found = kindOf(real);

@@ -5,6 +5,7 @@ import { messageOf } from "../errors/sm_error.ts";
 import type { CheckpointFile } from "../journal/checkpoint.ts";
 import { Journal, JournalDamaged } from "../journal/journal.ts";
 import { JournalApplier } from "../journal/journal_applier.ts";
+import type { LocalFiles } from "../native/local_files.ts";
 import { releaseBuffer } from "../ops/buffer_pool.ts";
 import { NO_RECORDS, Op, type OpRecord, readRecords, RecordWriter } from "../ops/record.ts";
 import type { Position } from "../queue/change_queue.ts";
@@ -123,6 +124,14 @@ export class ReplicaWriter {
   /** From here on the replica is not consistent, and with `mirror` not complete. */
   unsettle(mirror: boolean, signal: AbortSignal): Promise<void> {
     return this.#order.run(() => this.#unsettleNow(signal, mirror));
+  }
+
+  /** Changes the replica by other means than operations, in line with them. */
+  change<T>(signal: AbortSignal, work: (files: LocalFiles) => Promise<T>): Promise<T> {
+    return this.#order.run(async () => {
+      await this.#unsettleNow(signal);
+      return this.disk.change(signal, work);
+    });
   }
 
   /** A mirror has ended. */

@@ -3,25 +3,32 @@ import { rmSync } from "node:fs";
 import { hostname } from "node:os";
 import { Limiter } from "../async/limiter.ts";
 import { hashSecret, newSecret } from "../auth/secret.ts";
-import { isLoopback, parseMachine } from "../client/machine.ts";
 import { SmError } from "../errors/sm_error.ts";
 import type { Hello } from "../link/messages.ts";
 import { overlaps } from "../native/byte_path.ts";
 import { realPathOf } from "../roots/real_path.ts";
 import { type DataAddress, DataListener } from "./data_listener.ts";
 import { TARGET_EVENTS } from "./events.ts";
+import { Readings } from "./readings.ts";
 import { Replica } from "./replica.ts";
-import { describeReplica, type ReplicaRecord, type ReplicaRoot, type TargetParts } from "./replica_record.ts";
+import {
+  describeReplica,
+  isFrom,
+  type ReplicaRecord,
+  type ReplicaRoot,
+  type TargetParts,
+} from "./replica_record.ts";
 import { checkPlacement } from "./replica_roots.ts";
-import type { Grant, GrantRequest, HeldReplica, ReplicaStatus, TargetModule } from "./target_module.ts";
-
-function isFrom({ source }: ReplicaRecord, machine: string): boolean {
-  const { host, port } = parseMachine(machine);
-  const name = source.name.toLowerCase();
-  const named = [source.address, name, name.split(".")[0]].includes(host) || host.split(".")[0] === name ||
-    (host === "localhost" && isLoopback(source.address));
-  return named && (port ?? source.port) === source.port;
-}
+import { checkRestored, readingFor } from "./restoring.ts";
+import type {
+  Grant,
+  GrantRequest,
+  HeldReplica,
+  ReadingGrant,
+  ReadingRequest,
+  ReplicaStatus,
+  TargetModule,
+} from "./target_module.ts";
 
 /** The roots that a source names, with what is known of those that it named before. */
 function withHistory(roots: ReplicaRoot[], before: ReplicaRoot[]): ReplicaRoot[] {
@@ -40,12 +47,16 @@ export class Replicas implements TargetModule {
   readonly #claims = new Limiter();
   readonly #listener: DataListener;
   readonly #opened = Promise.withResolvers<void>();
+  readonly #readings = new Readings();
   #loaded = true;
 
   private constructor(private readonly parts: TargetParts, private readonly address: DataAddress) {
-    this.#listener = new DataListener(address, parts, async (hello, from) => {
-      await this.#opened.promise;
-      return this.#claims.run(() => this.#admit(hello, from));
+    this.#listener = new DataListener(address, parts, {
+      admit: async (hello, from) => {
+        await this.#opened.promise;
+        return this.#claims.run(() => this.#admit(hello, from));
+      },
+      admitReader: (secret) => this.#readings.take(secret),
     });
   }
 
@@ -76,11 +87,16 @@ export class Replicas implements TargetModule {
         record.source.id === source.id && record.repset.name === repset.name
       );
       const rivals = this.#overlapping(roots).filter((replica) => replica !== earlier);
+      for (const old of clearRestoreRequired ? [] : [earlier, ...rivals]) {
+        if (old) await checkRestored(old, true, this.parts);
+      }
       const fenced = [earlier, ...rivals].find((replica) => replica?.record.restoreRequired);
       if (fenced && !clearRestoreRequired) throw fenced.fencedError();
       // A source knows its own connections, so one of its own that has no link is one that it has dropped.
+      // A machine that has restored a replica has taken its source's place.
       const holder = rivals.find(({ record, attachment }) =>
-        !record.released && (attachment || !(clearRestoreRequired || record.source.id === source.id))
+        !record.released &&
+        (attachment || !(clearRestoreRequired || [record.source.id, record.restored?.by].includes(source.id)))
       );
       if (holder) throw this.#claimedError(roots, holder);
 
@@ -117,6 +133,16 @@ export class Replicas implements TargetModule {
         dataCertificate: this.address.certificatePem,
       };
     });
+  }
+
+  grantReading(request: ReadingRequest): ReadingGrant {
+    const { open, ...about } = readingFor(request, this.#all(), this.parts);
+    return {
+      ...about,
+      secret: this.#readings.grant(open),
+      dataPort: this.dataPort,
+      dataCertificate: this.address.certificatePem,
+    };
   }
 
   list(source?: string): ReplicaStatus[] {
@@ -180,6 +206,7 @@ export class Replicas implements TargetModule {
       );
     }
     if (hello.clearRestoreRequired) await this.unfence([replica.record.id]);
+    else await checkRestored(replica, hello.deliberate, this.parts);
     if (replica.record.restoreRequired) throw replica.fencedError();
     const { repset, capture, remapLinks, roots } = hello;
     checkPlacement(roots, hello.sourcePlaces, this.parts);
@@ -191,6 +218,7 @@ export class Replicas implements TargetModule {
     const { source, roots: before } = replica.record;
     await replica.placeRoots({
       source: { ...source, address },
+      restored: undefined,
       repset,
       capture,
       remapLinks,

@@ -8,6 +8,7 @@ export const grantRequestSchema = z.object({
     id: z.string().max(64).describe("The source server's lasting ID"),
     name: z.string().max(255).describe("Its host name"),
     port: z.number().int().describe("Its API port"),
+    addresses: z.array(z.string().max(64)).max(256).optional().describe("Those that it listens on"),
   }),
   repset: z.object({
     name: z.string().max(255),
@@ -41,6 +42,29 @@ export const grantSchema = z.object({
 /** The right to write one connection's mapped paths, and nothing else. */
 export type Grant = z.infer<typeof grantSchema>;
 
+/** What a source asks of a target to restore a replica, or to see what a mirror to some paths would do. */
+export const readingRequestSchema = z.object({
+  sourceId: z.string().max(64),
+  repset: z.string().max(255),
+  original: z.string().max(300).optional().describe("For a restore: the machine that the replica came from"),
+  roots: grantRequestSchema.shape.roots.optional().describe("For a dry run"),
+});
+
+/** What a source asks of a target to restore a replica, or to see what a mirror to some paths would do. */
+export type ReadingRequest = z.infer<typeof readingRequestSchema>;
+
+/** The right to read some paths over one link, and what the target knows of them. */
+export const readingGrantSchema = grantSchema.extend(
+  grantRequestSchema.pick({ repset: true, roots: true }).shape,
+).extend({
+  places: grantRequestSchema.shape.sourcePlaces,
+  complete: z.boolean(),
+  failedOver: z.boolean(),
+});
+
+/** The right to read some paths over one link, and what the target knows of them. */
+export type ReadingGrant = z.infer<typeof readingGrantSchema>;
+
 /** All that a target knows of one replica. */
 export const replicaStatusSchema = z.object({
   id: z.string(),
@@ -68,6 +92,7 @@ export type HeldReplica = ReplicaStatus & { ended: boolean };
 export interface TargetModule {
   /** `address` is where the request came from. */
   grant(request: GrantRequest, address: string): Promise<Grant>;
+  grantReading(request: ReadingRequest): ReadingGrant;
   /** With `source` (a host name or address, with or without a port), only the replicas of that machine. */
   list(source?: string): ReplicaStatus[];
   /** Every replica, with those that `list` leaves out because their connection was ended. */

@@ -92,6 +92,7 @@ export class OrderedFeed implements Feed {
   }
 
   async barrier(flow: Flow, signal: AbortSignal): Promise<void> {
+    if (this.#sent === undefined) return;
     await this.#drain(flow, await this.#queue.flush(), signal, false);
   }
 
@@ -110,6 +111,10 @@ export class OrderedFeed implements Feed {
   async placeTask(task: NumberedTask): Promise<void> {
     await this.#queue.flush();
     await this.reader.append(encodeTask(task));
+  }
+
+  beforeRepair(flow: Flow): void {
+    this.#unsettle(flow);
   }
 
   catchUp(): void {}

@@ -1,14 +1,11 @@
 import { sleep } from "../../async/condition.ts";
-import { Limiter } from "../../async/limiter.ts";
 import { unlessAborted } from "../../async/unless_aborted.ts";
 import { SmError } from "../../errors/sm_error.ts";
 import type { Welcome } from "../../link/messages.ts";
 import { BlankFiles } from "../../mirror/blank_files.ts";
-import { LinkTable } from "../../mirror/link_table.ts";
 import { measure } from "../../mirror/measure.ts";
-import { Lane, type Route } from "../../mirror/route.ts";
+import { plainRoute, type Route, UNOBSERVED } from "../../mirror/route.ts";
 import { statPaths, walkFrom } from "../../mirror/walk.ts";
-import type { BytePath } from "../../native/byte_path.ts";
 import { LocalFiles } from "../../native/local_files.ts";
 import type { Entry } from "../../ops/entry.ts";
 import type { Files } from "../../ops/files.ts";
@@ -120,7 +117,8 @@ export class WatchFeed implements Feed {
 
   async barrier(flow: Flow, signal: AbortSignal, thorough = true): Promise<void> {
     const { backlog } = this.workspace;
-    const { silent, watcher } = this.#live!;
+    if (!this.#live) return await this.#through(flow, backlog.generation++, signal);
+    const { silent, watcher } = this.#live;
     await silent.addSuspects(thorough);
     await watcher.caughtUp(signal);
     const generation = backlog.generation++;
@@ -172,6 +170,10 @@ export class WatchFeed implements Feed {
     }
     if (!through) await this.#snapshot();
     this.#outbox.addTask(task);
+  }
+
+  beforeRepair(): void {
+    this.#settled = undefined;
   }
 
   catchUp(): void {
@@ -283,20 +285,15 @@ export class WatchFeed implements Feed {
 
   /** Reads all that has changed into the outbox, so that a task after it sees the files as they are now. */
   async #snapshot(): Promise<void> {
-    const { backlog, survey, seed, connection } = this.workspace;
+    const { backlog, survey, connection } = this.workspace;
     const room = connection.parts.settings.get("QMemoryBufferMax") * MB - this.#outbox.bytes;
     const batches: Uint8Array[] = [];
     let bytes = 0;
+    const to = new BlankFiles((operations) =>
+      void (bytes += operations.length, batches.push(operations.slice()))
+    );
     const route: Route = {
-      from: this.files,
-      to: new BlankFiles((operations) => void (bytes += operations.length, batches.push(operations.slice()))),
-      selection: survey.selection,
-      links: new LinkTable(),
-      lane: new Lane(),
-      turn: new Limiter(),
-      busy: new Set<BytePath>(),
-      ordered: false,
-      seed,
+      ...plainRoute(this.files, to, survey.selection),
       ready: () =>
         bytes <= room ? Promise.resolve() : Promise.reject(
           new SmError(
@@ -305,8 +302,6 @@ export class WatchFeed implements Feed {
               "QMemoryBufferMax. Let transmission catch up first, or use sm protect",
           ),
         ),
-      limits: () => ({ chunkBytes: MB, listings: 2 }),
-      isExact: () => false,
       beforeRemoving: (signal) => this.beforeRemoving(signal),
     };
     const { signal } = new AbortController();
@@ -314,16 +309,7 @@ export class WatchFeed implements Feed {
     try {
       await this.#live!.watcher.caughtUp(signal);
       // The changes stay in the backlog, which also meets and reports whatever fails here.
-      const ignore = (): void => {};
-      const observer = {
-        failed: ignore,
-        postponed: ignore,
-        linksSuspect: ignore,
-        kept: ignore,
-        released: ignore,
-        progressed: ignore,
-      };
-      await reconcile(backlog.open(), route, observer, signal);
+      await reconcile(backlog.open(), route, UNOBSERVED, signal);
       for (const batch of batches) this.#outbox.addOperations(batch);
     } finally {
       this.#snapshots--;

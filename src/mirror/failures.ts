@@ -63,7 +63,7 @@ export class Failures {
   }
 
   /** Throws if there are any. */
-  check(): void {
-    if (this.count > 0) throw new SmError("io", `${this.summary}. All else is replicated`);
+  check(done = "replicated"): void {
+    if (this.count > 0) throw new SmError("io", `${this.summary}. All else is ${done}`);
   }
 }

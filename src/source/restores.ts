@@ -1,0 +1,187 @@
+import { Condition } from "../async/condition.ts";
+import { messageOf, SmError } from "../errors/sm_error.ts";
+import { openReading, type ReadingLink } from "../link/reading_link.ts";
+import { overlaps } from "../native/byte_path.ts";
+import { RESTORE_EVENTS } from "../restore/events.ts";
+import type { RestoreStatus } from "../restore/restore_status.ts";
+import { runRestore } from "../restore/run_restore.ts";
+import { placesOf, refuseSelfCopy } from "../roots/places.ts";
+import type { Table } from "../store/store.ts";
+import type { ReadingGrant } from "../target/target_module.ts";
+import type { Connection } from "./connection.ts";
+import type { SourceParts } from "./connection_record.ts";
+import type { RestoreRequest } from "./source_module.ts";
+
+const KEPT_MAX = 50;
+
+/** A source's restores. Each holds the connections that would send back what it is writing. */
+export class Restores {
+  readonly #changed = new Condition();
+  readonly #running = new Map<RestoreStatus, { paths: string[]; stop: AbortController }>();
+  readonly #table: Table<RestoreStatus>;
+  #all = new Map<string, RestoreStatus>();
+
+  constructor(private readonly parts: SourceParts, private readonly connections: () => Connection[]) {
+    this.#table = parts.store.table("restores");
+  }
+
+  async load(): Promise<void> {
+    this.#all = await this.#table.all();
+    for (const status of this.#all.values()) {
+      if (status.state === "running") {
+        Object.assign(status, { state: "failed", problem: failure("the server stopped") });
+      }
+    }
+  }
+
+  list(): RestoreStatus[] {
+    return [...this.#all.values()].sort((a, b) => a.id - b.id);
+  }
+
+  get(id: number): RestoreStatus {
+    const status = this.#all.get(String(id));
+    if (status) return status;
+    const known = this.list().map((other) => other.id).join(", ");
+    throw new SmError(
+      "notFound",
+      `There is no restore ${id}. ${known ? `The IDs of restores are ${known}` : "There are none"}`,
+    );
+  }
+
+  /** Throws if a restore is writing to any of these paths. */
+  refuseWhileRestoring(paths: string[]): void {
+    for (const [{ id }, running] of this.#running) {
+      if (!running.paths.some((path) => paths.some((other) => overlaps(path, other)))) continue;
+      throw new SmError("conflict", `Restore ${id} is writing to these paths. Use WAITONRESTORE ${id} first`);
+    }
+  }
+
+  async start(request: RestoreRequest, nextId: () => Promise<number>): Promise<RestoreStatus> {
+    const { machine, grant } = request;
+    const paths = grant.roots.map((root) => root.source);
+    this.refuseWhileRestoring(paths);
+    refuseSelfCopy(grant.roots, placesOf(paths), grant.places);
+    const stop = new AbortController();
+    const link = await openReading(machine, grant, this.parts.settings, stop.signal);
+    try {
+      const status: RestoreStatus = {
+        id: await nextId(),
+        repset: grant.repset.name,
+        target: machine,
+        state: "running",
+        problem: null,
+        warnings: warningsOf(grant),
+        startedAt: new Date().toISOString(),
+        endedAt: null,
+        progress: { filesDone: 0, bytesDone: 0, filesTotal: null, bytesTotal: null },
+        keptFiles: 0,
+      };
+      const held = this.connections().filter(({ stored }) =>
+        stored.record.roots.some((root) => paths.some((path) => overlaps(path, root.source)))
+      );
+      await Promise.all(held.map((connection) => connection.holdForRestore()));
+      await this.#save(status);
+      this.#running.set(status, { paths, stop });
+      this.parts.events.emit(
+        RESTORE_EVENTS.started,
+        `Restore ${status.id}: ${JSON.stringify(status.repset)} from ${machine}`,
+      );
+      this.#run(status, request, link, held);
+      return status;
+    } catch (error) {
+      stop.abort(error);
+      throw error;
+    }
+  }
+
+  /** Resolves once a restore is done, and throws if it failed. */
+  async wait(id: number, signal: AbortSignal): Promise<void> {
+    const status = this.get(id);
+    await this.#changed.until(() => !this.#running.has(status), signal);
+    if (status.problem) throw new SmError("io", `Restore ${id} failed: ${status.problem}`);
+  }
+
+  async close(): Promise<void> {
+    for (const { stop } of this.#running.values()) {
+      stop.abort(new SmError("conflict", "the source module stopped"));
+    }
+    await this.#changed.until(() => this.#running.size === 0);
+  }
+
+  async #run(
+    status: RestoreStatus,
+    { grant, rules, options }: RestoreRequest,
+    link: ReadingLink,
+    held: Connection[],
+  ): Promise<void> {
+    const { settings, events, queue, ownFolders } = this.parts;
+    try {
+      using _link = link;
+      const parts = { settings, events, ownFolders: ownFolders(), protections: queue.protections() };
+      await runRestore({
+        from: link.files,
+        roots: grant.roots,
+        rules,
+        options,
+        status,
+        signal: link.signal,
+        parts,
+      });
+      await link.restored();
+      // Where files were kept or left out, or for another target, a mirror could overwrite or delete what only
+      // a replica has. That is the operator's call.
+      const isWhole = status.keptFiles === 0 && grant.complete &&
+        JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
+      await Promise.all(
+        held.map((connection) =>
+          connection.restored(
+            grant.roots.map((root) => root.source),
+            isWhole && connection.stored.record.grant?.replicaId === grant.replicaId,
+          )
+        ),
+      );
+      await this.#save(Object.assign(status, { state: "done", endedAt: new Date().toISOString() }));
+      const { filesDone, bytesDone } = status.progress;
+      events.emit(
+        RESTORE_EVENTS.ended,
+        `Restore ${status.id}: done, ${filesDone} files of ${bytesDone} bytes; ${status.keptFiles} kept as they were`,
+      );
+    } catch (error) {
+      Object.assign(status, {
+        state: "failed",
+        problem: failure(messageOf(error)),
+        endedAt: new Date().toISOString(),
+      });
+      events.emit(RESTORE_EVENTS.failed, `Restore ${status.id} failed: ${status.problem}`);
+      // Stored as running, it reads as failed after a restart too.
+      await this.#save(status).catch(() => {});
+    }
+    for (const connection of held) connection.isBeingRestored = false;
+    this.#running.delete(status);
+    this.#changed.notify();
+  }
+
+  async #save(status: RestoreStatus): Promise<void> {
+    await this.#table.put(String(status.id), status);
+    this.#all.set(String(status.id), status);
+    for (const { id } of this.list().slice(0, -KEPT_MAX).filter(({ state }) => state !== "running")) {
+      await this.#table.delete(String(id));
+      this.#all.delete(String(id));
+    }
+  }
+}
+
+function failure(cause: string): string {
+  return `${cause.replace(/\.$/, "")}. RESTORE again to go on from there`;
+}
+
+function warningsOf({ complete, failedOver }: ReadingGrant): string[] {
+  return [
+    ...complete ? [] : ["The replica's last mirror did not end, so it may lack files"],
+    ...failedOver
+      ? [
+        "The target still stands in for this source. Stop what writes there, or RESTORE again after FAILBACK",
+      ]
+      : [],
+  ];
+}

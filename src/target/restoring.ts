@@ -1,0 +1,125 @@
+/** The target's part in a restore: letting a replica be read, and keeping its newer data safe afterwards. */
+import { hostname } from "node:os";
+import { SmError } from "../errors/sm_error.ts";
+import { walkFrom } from "../mirror/walk.ts";
+import { showPath, toBytePath } from "../native/byte_path.ts";
+import { placesOf } from "../roots/places.ts";
+import { Selection } from "../rules/selection.ts";
+import { TARGET_EVENTS } from "./events.ts";
+import { filesAsTheyAre, type Reading } from "./reading.ts";
+import type { Replica } from "./replica.ts";
+import { describeReplica, isFrom, type TargetParts } from "./replica_record.ts";
+import type { ReadingGrant, ReadingRequest } from "./target_module.ts";
+
+/** File times come from a clock that lags by up to one kernel tick. */
+const TICK_MS = 12;
+
+type Offer = Omit<ReadingGrant, "secret" | "dataPort" | "dataCertificate"> & { open(): Reading };
+
+function findOriginal({ repset, original = "" }: ReadingRequest, replicas: Replica[]): Replica {
+  const found = replicas.filter(({ record }) => record.repset.name === repset && isFrom(record, original));
+  if (found.length === 1) return found[0];
+  const held = (found.length ? found : replicas).slice(0, 20).map(({ record: { repset, source } }) =>
+    `${JSON.stringify(repset.name)} from ${source.name} (${source.address}, port ${source.port})`
+  ).join(", ");
+  throw new SmError(
+    found.length ? "badParameter" : "notFound",
+    `${hostname()} has ${found.length ? "several replicas" : "no replica"} of ${
+      JSON.stringify(repset)
+    } from ${original}. ` +
+      (held ? `It has ${held}` : "It has none at all"),
+  );
+}
+
+function offerRestore(request: ReadingRequest, replica: Replica, parts: TargetParts): Offer {
+  const { id, repset, roots } = replica.record;
+  replica.checkRoots();
+  return {
+    replicaId: id,
+    repset,
+    roots: roots.map(({ source, target, kind }) => ({ source, target, kind })),
+    places: placesOf(roots.map((root) => root.target)),
+    complete: replica.writer.complete,
+    failedOver: parts.isFailedOver(id),
+    open(): Reading {
+      const asOfMs = Date.now() - TICK_MS;
+      const { disk, writer } = replica;
+      const caughtUp = replica.record.paused ? undefined : writer.catchUp(undefined);
+      caughtUp?.catch(() => {});
+      return {
+        files: { ask: async (...question) => (await caughtUp, disk.ask(...question)) },
+        async onRestored(): Promise<void> {
+          const guarded = replica.record.restoreRequired || replica.record.restored?.guarded === true;
+          await replica.update({
+            restoreRequired: false,
+            restored: { by: request.sourceId, asOfMs, guarded },
+          });
+          parts.events.emit(
+            TARGET_EVENTS.restored,
+            `The ${describeReplica(replica.record)} has been restored`,
+          );
+        },
+        close: () => {},
+      };
+    },
+  };
+}
+
+/** What a request to read comes to. Throws when there is no such replica. */
+export function readingFor(request: ReadingRequest, replicas: Replica[], parts: TargetParts): Offer {
+  const { roots, repset, sourceId } = request;
+  if (!roots) return offerRestore(request, findOriginal(request, replicas), parts);
+  const own = replicas.find(({ record }) =>
+    record.source.id === sourceId && record.repset.name === repset && !record.released
+  );
+  return {
+    replicaId: own?.record.id ?? "",
+    repset: { name: repset, rules: [] },
+    roots,
+    places: placesOf(roots.map((root) => root.target)),
+    complete: own?.writer.complete ?? false,
+    failedOver: false,
+    open(): Reading {
+      const files = own ? undefined : filesAsTheyAre(roots);
+      return {
+        files: files ?? own!.disk,
+        onRestored: () => Promise.resolve(),
+        close: () => void files?.close(),
+      };
+    },
+  };
+}
+
+/**
+ * Comes before a source writes to a replica that was restored after a failover. If anything has been written here
+ * since, the replica is restore required again. Without the operator's word, it also waits for the failback.
+ */
+export async function checkRestored(
+  replica: Replica,
+  deliberate: boolean,
+  parts: TargetParts,
+): Promise<void> {
+  const { id, restored, restoreRequired, repset, roots } = replica.record;
+  if (!restored?.guarded || restoreRequired) return;
+  if (!deliberate && parts.isFailedOver(id)) {
+    throw new SmError(
+      "restoreRequired",
+      `The restore is done, but ${hostname()} still stands in for this source. Use FAILBACK`,
+    );
+  }
+  const selection = new Selection(repset.rules);
+  const listings = walkFrom(replica.disk, roots.map((root) => toBytePath(root.source)), {
+    wants: (entry) => selection.has(entry.path, entry.isFolder),
+    changedSinceMs: restored.asOfMs,
+  });
+  for await (const { entries } of listings) {
+    const newer = entries.find((entry) => entry.changedSince(restored.asOfMs));
+    if (!newer) continue;
+    await replica.update({ restoreRequired: true });
+    const cause = `the copy of ${showPath(newer.path)} has changed since it was restored`;
+    return parts.events.emit(
+      TARGET_EVENTS.fenced,
+      `The ${describeReplica(replica.record)} is restore required again: ${cause}`,
+    );
+  }
+}

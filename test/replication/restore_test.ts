@@ -1,0 +1,71 @@
+import assert from "node:assert/strict";
+import { existsSync, readFileSync, readlinkSync, rmSync } from "node:fs";
+import { assertTreesEqual, Pair, Storm } from "../support/mod.ts";
+
+function restore(pair: Pair, options = ""): Promise<string> {
+  return pair.dtcl(
+    `$id = RESTORE set FROM ${pair.target.address} ORIGINAL ${pair.source.address} ${options}; WAITONRESTORE $id TIMEOUT 100`,
+  );
+}
+
+Deno.test("with the source's data and state erased, RESTORE brings back the tree and the set", async () => {
+  await using pair = await Pair.start();
+  await new Storm(pair.data, "restore").blow(400);
+  await pair.sh(
+    `head -c 9000000 /dev/urandom > big; truncate -s 1G holes; setfattr -n user.a -v b big; ln -s "$PWD/big" inside; cp -a . ../original`,
+  );
+  await pair.mirror("", `REPSET RULE ADD "${pair.data}/*.tmp" EXCLUDE;`);
+  await pair.source.kill();
+  for (const folder of [pair.data, pair.source.stateDir]) rmSync(folder, { recursive: true });
+  await pair.source.restart();
+
+  const wrong = await pair.refused(`RESTORE set FROM ${pair.target.address} ORIGINAL elsewhere`);
+  assert.match(wrong, /no replica of "set" from elsewhere\. It has "set" from/);
+  await restore(pair, "NORESTOREDBTOO");
+  await assertTreesEqual(pair.folder.join("original"), pair.data, ["--exclude=holes"]);
+  assert.equal(readlinkSync(`${pair.data}/inside`), `${pair.data}/big`);
+  assert.equal(await pair.sh("stat -c '%s %b' holes"), `${2 ** 30} 0\n`);
+  assert.match(await pair.dtcl("REPSET LIST"), /No replication sets/);
+  await restore(pair);
+  assert.match(await pair.dtcl("REPSET DISPLAY set"), /\*\.tmp/);
+
+  await pair.dtcl(
+    `$id = CONNECT set TO ${pair.target.address} MAP "${pair.data}" TO "${pair.replica}"; WAITONSYNC $id`,
+  );
+  const [{ bytesSent }] = (await pair.source.api("GET", "/v1/connections")).body;
+  assert(bytesSent < 200_000);
+});
+
+Deno.test("each option of RESTORE keeps what it should, and the connection sends back nothing unasked", async () => {
+  await using pair = await Pair.start();
+  await pair.sh(
+    "for f in missing older newer same-time skipped; do echo replica > $f; done; touch -d 2020-01-01 *",
+  );
+  await pair.mirror();
+  await pair.dtcl("REPLICATION STOP 1");
+  await pair.sh(`rm missing skipped; for f in older newer same-time extra; do echo source. > $f; done
+    touch -d 2019-01-01 older; touch -d 2020-01-01 same-time`);
+  const names = ["missing", "older", "newer", "same-time", "extra", "skipped"];
+  const sides = (): string =>
+    names.map((name) =>
+      existsSync(`${pair.data}/${name}`) ? readFileSync(`${pair.data}/${name}`, "utf8")[0] : "-"
+    ).join("");
+  await pair.dtcl(
+    `REPSET USE set; REPSET RULE ADD "${pair.data}/skipped" EXCLUDE; TRANSMISSION STOP ${pair.target.address}; REPSET SAVE`,
+  );
+
+  await restore(pair, "NOOVERWRITE, NOUSETARGETDB");
+  assert.equal(sides(), "rssss-");
+  await restore(pair, "NOOVERWRITENEWER, NOCHECKSUM, NOUSETARGETDB");
+  assert.equal(sides(), "rrsss-");
+  await restore(pair, "NOOVERWRITENEWER");
+  assert.equal(sides(), "rrsrsr");
+  await pair.dtcl(`REPLICATION START 1; TRANSMISSION START ${pair.target.address}`);
+  assert.match(await pair.refused("WAITONSYNC 1"), /mirror required/);
+  assert.equal(readFileSync(`${pair.replica}/newer`, "utf8"), "replica\n");
+
+  await restore(pair, "ORPHANS");
+  assert.equal(sides(), "rrrr-r");
+  await pair.sh("echo again > after");
+  await pair.assertSynced();
+});
