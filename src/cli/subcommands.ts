@@ -23,6 +23,36 @@ export const SUBCOMMANDS: Subcommand[] = [
     load: () => import("./serve.ts"),
   },
   {
+    name: "mirror",
+    summary: "Make DEST a copy of the folder SRC, and keep it one",
+    usage: ["SRC [HOST[:PORT]:]DEST [--once] [--dry-run]"],
+    description: [
+      "It mirrors, says when DEST is in sync, and replicates changes until it is interrupted. With no HOST, " +
+      "both ends run in this process. HOST runs sm serve, and DEST there is an absolute path; an IPv6 address " +
+      "goes in brackets.",
+      "The same command takes up the same connection, with no new login, so what was deleted in between is " +
+      "deleted from DEST too. Files in DEST that were never sent stay. The exit code is 1 if any file failed.",
+    ],
+    options: [
+      { name: "once", summary: "Stop when DEST is in sync" },
+      { name: "dry-run", summary: "List what would be sent or removed, and change nothing" },
+      { name: "force", summary: "Go on although SRC is now empty, or SRC or DEST has been replaced" },
+      {
+        name: "token",
+        value: "TOKEN",
+        summary: "A token for HOST (default: SM_TOKEN, which ps does not show)",
+      },
+      {
+        name: "user",
+        value: "NAME",
+        summary: "An account on HOST; the password is asked for or read from stdin",
+      },
+      { name: "fingerprint", value: "SHA256", summary: "Accept and pin only this certificate of HOST" },
+    ],
+    positionals: [2, 2],
+    load: () => import("./mirror/mirror.ts"),
+  },
+  {
     name: "dtcl",
     summary: "Run a DTCL script, or open the DTCL prompt",
     usage: ["FILE | -f FILE | -c TEXT | - [OPTIONS]", "-i", "help [COMMAND]"],

@@ -5,7 +5,7 @@ import { canonicalMachine, parseMachine } from "../client/machine.ts";
 import { parseFingerprint, Pins, type Trust } from "../client/pins.ts";
 import type { Remote } from "../client/remote.ts";
 import { SmError } from "../errors/sm_error.ts";
-import type { EventKind } from "../events/event.ts";
+import { TARGET_PINNED } from "./events.ts";
 import type { Server } from "../server/server.ts";
 import type { Authorize, AuthorizeReading } from "../source/source_module.ts";
 import {
@@ -17,13 +17,6 @@ import {
 import { route } from "./route.ts";
 import { issueTicket } from "./server_routes.ts";
 import type { Session } from "./session.ts";
-
-/** A source met a target's certificate for the first time. */
-export const TARGET_PINNED: EventKind = {
-  id: 2910,
-  severity: "info",
-  meaning: "A target's certificate was pinned on first contact",
-};
 
 /** An operator's authority on a target, as a request to the source carries it. */
 export const targetAccessSchema = z.object({

@@ -43,6 +43,8 @@ export interface ServerOptions {
   certificate?: CertificateFiles;
   /** Keeps events off stderr. They still go to the log file. */
   quiet?: boolean;
+  /** False leaves the stored connections alone, for a dry run. */
+  resume?: boolean;
 }
 
 /** A server, for whoever started it. `await using` stops it. */
@@ -95,6 +97,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   };
   // Until the monitors have been read, any replica may be one that this server stands in with.
   let isFailedOver = (_replicaId: string): boolean => true;
+  const dataIdentity = await dataCertificate(store);
   const target = parts.adopt(
     await Replicas.open({
       ...shared,
@@ -103,13 +106,17 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     }, {
       host: address.host,
       port: address.dataPort,
-      ...await dataCertificate(store),
+      ...dataIdentity,
     }),
     (part) => part.close(),
   );
   address.dataPort = target.dataPort;
+  const ownData = { port: target.dataPort, certificatePem: dataIdentity.certificatePem };
   const source = parts.adopt(
-    await Connections.open({ ...shared, queue, gate: (to) => transmissions.gate(to), address }),
+    await Connections.open(
+      { ...shared, queue, gate: (to) => transmissions.gate(to), address, ownData },
+      options.resume,
+    ),
     (part) => part.close(),
   );
   const modules = new Modules<{ source: SourceModule; target: TargetModule }>({ source, target }, events);

@@ -79,6 +79,8 @@ export interface SourceParts {
   gate(target: string): Gate;
   /** Where this server's API listens. */
   address: { host: string; port: number };
+  /** This server's data port, and the certificate that it shows there. */
+  ownData: { port: number; certificatePem: string };
   /** The folders that hold the server's own files. */
   ownFolders(): string[];
 }

@@ -40,10 +40,10 @@ export class Connections implements SourceModule {
     this.restores = new Restores(parts, () => this.list());
   }
 
-  /** Takes up the stored connections. */
-  static async open(parts: SourceParts): Promise<Connections> {
+  /** Takes up the stored connections, unless told not to. */
+  static async open(parts: SourceParts, resume: boolean = true): Promise<Connections> {
     const connections = new Connections(parts);
-    await connections.setLoaded(true);
+    await connections.setLoaded(resume);
     return connections;
   }
 

@@ -1,4 +1,4 @@
-import { parseMachine } from "../client/machine.ts";
+import { isLoopback, parseMachine } from "../client/machine.ts";
 import { dialData } from "../link/dial_link.ts";
 import { FrameKind } from "../link/frame.ts";
 import { decodeJson, encodeJson, Link } from "../link/link.ts";
@@ -50,9 +50,11 @@ export class LinkPeer implements Peer {
   ): Promise<LinkPeer> {
     const { host } = parseMachine(connection.record.target);
     const patience = AbortSignal.timeout(heartbeatTiming(connection.parts.settings).silenceMs);
+    const own = connection.parts.ownData;
     const socket = await dialData(
       host,
-      grant.dataPort,
+      // A server that is its own target may have been given another port since the grant.
+      isLoopback(host) && grant.dataCertificate === own.certificatePem ? own.port : grant.dataPort,
       grant.dataCertificate,
       AbortSignal.any([signal, patience]),
     );
