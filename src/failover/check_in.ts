@@ -47,7 +47,9 @@ export const briefingSchema = z.object({
     watched: addresses,
     taken: addresses.describe("The source must not have these"),
     failedOver: z.boolean(),
-    repsets: z.array(z.string()),
+    replicas: z.array(z.object({ repset: z.string(), original: z.string() })).describe(
+      "As RESTORE names them",
+    ),
     witness: witnessConfigSchema.extend({ term: z.string() }).nullable(),
   })),
 });

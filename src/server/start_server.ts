@@ -139,8 +139,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     isConnected: (machine) => source.list().some((connection) => connection.target === machine),
   });
   parts.defer(() => failover.close());
-  isFailedOver = (id) =>
-    failover.monitors.list().some(({ current }) => current.takeover?.replicas.includes(id));
+  isFailedOver = (id) => failover.monitors.isServing(id);
   // A script that a command is waiting for must not hold up the API's closing.
   stopping.signal.addEventListener("abort", () => failover.monitors.interrupt());
 

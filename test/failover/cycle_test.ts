@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { assertTreesEqual, CHECKOUT, mustRun, rootTest, waitFor } from "../support/mod.ts";
 import { SERVICE, Site } from "./lab/site.ts";
@@ -53,4 +53,23 @@ rootTest("the runbook's whole cycle loses nothing", async () => {
   await assert.rejects(site.onSource("MIRROR START 1"), /restore required/i);
   await assertTreesEqual(newer, replica);
   await assertTreesEqual(stale, data);
+
+  await example("failback.dtcl");
+  assert.equal(lab.owners(SERVICE.v4), "alpha");
+  await assertTreesEqual(newer, data);
+  folder.write("data/after the failback", "replicated");
+  await site.onSource("WAITONSYNC 1");
+  await assertTreesEqual(data, replica);
+
+  // Once more, as a planned switch, with a write that comes after the restore and a failback before the next.
+  const restore = `$id = RESTORE service FROM ${lab.beta.v4} ORIGINAL alpha; WAITONRESTORE $id`;
+  await site.onTarget("FAILOVER alpha FORCE");
+  await lab.ownedBy("beta", SERVICE.v4);
+  await site.onSource(restore);
+  folder.write("replica/page", "too late for the restore");
+  await site.onTarget("FAILBACK alpha");
+  await assert.rejects(site.onSource("MIRROR START 1; WAITONMIRROR 1"), /restore required/i);
+  await site.onSource(`${restore}; WAITONSYNC 1`);
+  assert.equal(readFileSync(`${data}/page`, "utf8"), "too late for the restore");
+  await assertTreesEqual(data, replica);
 });

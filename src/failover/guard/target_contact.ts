@@ -185,10 +185,10 @@ export class TargetContact {
 }
 
 /** What a source's operator is told after a failover. */
-export function adviceFor(machine: string, { name, repsets }: Briefing["monitors"][number]): string {
+export function adviceFor(machine: string, { name, replicas }: Briefing["monitors"][number]): string {
   const quoted = (text: string): string => `"${text.replaceAll('"', '""')}"`;
-  const restores = repsets.map((repset) =>
-    `RESTORE ${quoted(repset)} FROM ${machine} ORIGINAL ${name}, then `
+  const restores = replicas.map(({ repset, original }) =>
+    `RESTORE ${quoted(repset)} FROM ${machine} ORIGINAL ${original}, then `
   );
   return `${machine} has taken over from this machine and has the newer data. The data here is left as it is. ` +
     `To return, keep the applications here stopped and run ${

@@ -32,7 +32,7 @@ export function briefingFor(
         watched: addresses.map(({ address }) => address),
         taken: takenPlaces(monitor).map(({ address }) => address),
         failedOver: takeover !== null && !tentative,
-        repsets: [...new Set(replicasOf(monitor).map(({ repset }) => repset))],
+        replicas: replicasOf(monitor).map(({ repset, source }) => ({ repset, original: source.name })),
         witness: witness && running ? { ...witness, term } : null,
       };
     }),

@@ -113,6 +113,13 @@ export class Monitors {
     return replicas.filter(({ source }) => ids.includes(source.id));
   }
 
+  /** Whether a replica's source is failed over, also if an earlier failover had already fenced it. */
+  isServing(replicaId: string): boolean {
+    return this.list().some(({ current }) =>
+      current.takeover && this.replicas(current).some(({ id }) => id === replicaId)
+    );
+  }
+
   /** What is known of a monitor's source. */
   source(monitor: Monitor): SourceView {
     const known = this.#known(monitor);
