@@ -14,6 +14,7 @@ import type { ConnectionControl, MirrorOptions, VerifyOptions, VerifyTiming } fr
 import type { StoredConnection } from "./stored_connection.ts";
 import { needsOperator, Supervisor } from "./supervisor.ts";
 import { Verifier } from "./verifier.ts";
+import { WaitingMirror } from "./waiting_mirror.ts";
 
 const WARNINGS_MS = 1000;
 const RELEASE_MS = 3000;
@@ -38,10 +39,15 @@ export class Connection implements ConnectionControl {
       }), signal);
     this.#cleanUp.adopt(setInterval(() => this.#logWarnings(), WARNINGS_MS), clearInterval);
     this.#cleanUp.defer(stored.parts.settings.onChange("RemapLink", () => supervisor.relink()));
+    const waiting = new WaitingMirror(signal);
     this.#cleanUp.defer(stored.gate.addBacklog(() => {
       const { queuedBytes, mirror } = describeStatus(stored, supervisor);
       const isMirroring = stored.record.mirror.state === "due";
-      return { bytes: queuedBytes + mirror.bytesQueued, empty: !isMirroring && this.#isDrained() };
+      const unstarted = waiting.bytes(mirror.state === "waiting" ? supervisor.current?.workspace : undefined);
+      return {
+        bytes: queuedBytes + (mirror.bytesQueued || unstarted),
+        empty: !isMirroring && this.#isDrained(),
+      };
     }));
   }
 
