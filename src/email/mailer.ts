@@ -1,10 +1,10 @@
 import { z } from "zod";
+import { Limiter } from "../async/limiter.ts";
 import { showMachine } from "../client/machine.ts";
 import { SmError } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import type { Store, Table } from "../store/store.ts";
 import { type Clock, systemClock } from "../time/clock.ts";
-import { inTurns } from "../time/turns.ts";
 import { DEFAULT_CONFIG, type EmailConfig, RECIPIENTS_MAX, showIdRanges } from "./config.ts";
 import { EMAIL_EVENTS } from "./events.ts";
 import { FloodGuard } from "./flood_guard.ts";
@@ -41,7 +41,7 @@ const sameAddress = (a: string) => (b: string): boolean => a.toLowerCase() === b
 /** Mails a server's events. */
 export class Mailer {
   readonly #host = Deno.hostname();
-  readonly #inTurn = inTurns();
+  readonly #turn = new Limiter();
   readonly #outbox: Outbox;
   readonly #guard: FloodGuard;
   readonly #unsubscribe: () => void;
@@ -123,7 +123,7 @@ export class Mailer {
   }
 
   #change(edit: (config: EmailConfig) => Partial<EmailConfig>): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turn.run(async () => {
       const change = edit(this.#config);
       await this.table.put("config", { ...this.#config, ...change });
       this.#config = { ...this.#config, ...change };

@@ -1,5 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { resolve } from "node:path";
+import { Limiter } from "../async/limiter.ts";
 import { messageOf } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import type { Settings } from "../settings/settings.ts";
@@ -7,7 +8,6 @@ import type { ConnectionControl } from "../source/source_module.ts";
 import type { Store } from "../store/store.ts";
 import type { ReplicaStatus } from "../target/target_module.ts";
 import type { Clock } from "../time/clock.ts";
-import { inTurns } from "../time/turns.ts";
 import { STATS_EVENTS } from "./events.ts";
 import { type Sample, sampleOf } from "./sample.ts";
 import { appendSamples } from "./sts_file.ts";
@@ -27,7 +27,7 @@ export interface StatisticsParts {
 /** Takes samples and writes them, for the statistics log and the TDU alike, which may share a file. */
 export class Sampler {
   /** Runs work that writes, one piece at a time. */
-  readonly inTurn: ReturnType<typeof inTurns> = inTurns();
+  readonly turn: Limiter = new Limiter();
   readonly #failing = new Set<string>();
 
   constructor(private readonly parts: StatisticsParts) {}
@@ -53,7 +53,7 @@ export class Sampler {
 
   /** Runs work that nobody waits for in a turn, and logs the first of each run of failures. */
   inBackground(what: string, work: () => Promise<void>): Promise<void> {
-    return this.inTurn(work).then(() => void this.#failing.delete(what), (error) => {
+    return this.turn.run(work).then(() => void this.#failing.delete(what), (error) => {
       if (!this.#failing.has(what)) {
         this.parts.events.emit(STATS_EVENTS.notWritten, `${what} is missing samples. ${messageOf(error)}`);
       }

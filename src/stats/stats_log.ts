@@ -48,7 +48,7 @@ export class StatsLog {
 
   /** Writes a first sample at once. If that fails, a log that was running goes on as it was. */
   start(request: LogRequest): Promise<void> {
-    return this.sampler.inTurn(async () => {
+    return this.sampler.turn.run(async () => {
       await this.#write(request);
       await this.#table.put("request", request);
       this.#request = request;
@@ -61,7 +61,7 @@ export class StatsLog {
   /** Writes a last sample and stops. Safe to repeat. */
   async stop(): Promise<void> {
     this.#tick();
-    await this.sampler.inTurn(async () => {
+    await this.sampler.turn.run(async () => {
       if (!this.#request) return;
       await this.#table.delete("request");
       this.#request = undefined;
@@ -74,7 +74,7 @@ export class StatsLog {
   async close(): Promise<void> {
     for (const unsubscribe of this.#unsubscribe) unsubscribe();
     this.#tick();
-    await this.sampler.inTurn(() => {
+    await this.sampler.turn.run(() => {
       this.#request = undefined;
       this.#cancelTimer();
     });

@@ -32,7 +32,7 @@ export class TduRecorder {
 
   /** Makes sure that a file can take samples, before a connection is made for it. Resolves to its path. */
   async prepare(file = "statistic.sts"): Promise<string> {
-    await this.sampler.inTurn(() => this.sampler.write(file, []));
+    await this.sampler.turn.run(() => this.sampler.write(file, []));
     return this.sampler.pathOf(file);
   }
 

@@ -1,7 +1,7 @@
+import { Limiter } from "../async/limiter.ts";
 import { messageOf } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import type { Clock } from "../time/clock.ts";
-import { inTurns } from "../time/turns.ts";
 import { TRANSMISSION_EVENTS } from "./events.ts";
 import type { Gate } from "./gate.ts";
 import { Pacer } from "./pacer.ts";
@@ -50,7 +50,7 @@ export class TargetGate implements Gate {
   #savedAt = 0;
   #closed = false;
   /** Changes and saves take turns, so that the stored plan is never older than an acknowledged one. */
-  readonly #inTurn = inTurns();
+  readonly #turn = new Limiter();
   #cancelTick = (): void => {};
 
   constructor(readonly target: string, plan: Plan, private readonly context: GateContext) {
@@ -92,7 +92,7 @@ export class TargetGate implements Gate {
 
   /** Stores a change to the plan and then follows it. If `edit` throws or the store fails, nothing changes. */
   change(edit: (plan: Plan) => Partial<Plan>): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turn.run(async () => {
       const changes = edit(this.#plan);
       await this.context.save({ ...this.#plan, ...changes });
       this.#adopt({ ...this.#plan, ...changes });
@@ -105,7 +105,7 @@ export class TargetGate implements Gate {
     this.#closed = true;
     this.#cancelTick();
     if (this.#plan.scheduleEnabled) this.#saveProgress();
-    await this.#inTurn(() => {});
+    await this.#turn.run(() => {});
   }
 
   #adopt(plan: Plan): void {
@@ -167,7 +167,7 @@ export class TargetGate implements Gate {
 
   #saveProgress(): void {
     this.#savedAt = this.context.clock.steady();
-    this.#inTurn(() => this.context.save(this.#plan)).catch((error) =>
+    this.#turn.run(() => this.context.save(this.#plan)).catch((error) =>
       this.context.events.emit(
         TRANSMISSION_EVENTS.notSaved,
         `Cannot save the progress of the schedule for ${this.target}: ${messageOf(error)}. ` +

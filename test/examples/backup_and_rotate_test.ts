@@ -34,16 +34,23 @@ Deno.test("the backup example leaves an archive of the source on the target", as
 Deno.test("the rotation example keeps the earlier state in the copy that rests", async () => {
   await using site = await Site.start();
   const { folder } = site, link = site.link();
-  folder.write("data/precious", "deleted by mistake in the second turn");
+  folder.write("data/precious", "renamed by mistake");
   await mustRun(["cp", "-a", link.from, folder.join("before")]);
   await link.dtcl(`REPSET CREATE ${link.repset}; REPSET RULE ADD "${link.from}"; REPSET SAVE`);
-  const variables = { folder: link.from, copies: folder.join("copies"), seconds: "1", turns: "2" };
+  const variables = { folder: link.from, copies: folder.join("copies"), seconds: "1", turns: "1000" };
   await using script = await start("rotate.dtcl", link, variables);
-  await waitFor(() => assert.ok(script.running, script.stderr) ?? script.stdout.includes("Turn 2"));
-  script.signal("SIGSTOP");
+  // The script is frozen within some turn after the first. Each turn's connection has its number as ID.
+  link.id = await waitFor(async () => {
+    assert.ok(script.running, script.stderr);
+    const turn = script.stdout.match(/^Turn /gm)?.length ?? 0;
+    if (turn < 2) return false;
+    script.signal("SIGSTOP");
+    if ((await link.source.api("GET", `/v1/connections/${turn}`)).status === 200) return turn;
+    script.signal("SIGCONT");
+  });
   await Deno.rename(folder.join("data/precious"), folder.join("data/ruined"));
-  script.signal("SIGCONT");
-  assert.equal((await script.wait()).code, 0, script.stderr);
-  await assertTreesEqual(folder.join("before"), folder.join("copies/odd"));
-  await assertTreesEqual(link.from, folder.join("copies/even"));
+  await link.dtcl("WAITONSYNC $id");
+  const [live, resting] = link.id % 2 ? ["odd", "even"] : ["even", "odd"];
+  await assertTreesEqual(folder.join("before"), folder.join("copies", resting));
+  await assertTreesEqual(link.from, folder.join("copies", live));
 });
