@@ -60,7 +60,7 @@ const queueTask = route({
     if (connection.target === "TDU" && TARGET_POINTS.some((point) => task[point])) {
       throw new SmError("badParameter", "The TDU runs no programs. Leave out ONRECEIVE and ONEXECUTE");
     }
-    const problem = await tasks.queue(task, (placed) => connection.queueTask(placed));
+    const problem = await tasks.queue(task, (placed) => connection.queueTask(placed), server.stopping);
     return { connection: connection.id, problem };
   },
 });

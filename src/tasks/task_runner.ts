@@ -12,7 +12,7 @@ export interface TaskRunner extends RunTask {
    * that was stopped for the task's sake. The task is not sent on before ONQUEUE is over. Resolves to
    * how ONQUEUE failed, or to null.
    */
-  queue(task: Task, place: (task: Task) => Promise<void>): Promise<string | null>;
+  queue(task: Task, place: (task: Task) => Promise<void>, signal?: AbortSignal): Promise<string | null>;
 }
 
 /** What running tasks needs of a server. */
@@ -106,13 +106,17 @@ export function taskRunner({ settings, events }: TaskParts): TaskRunner {
     child.unref();
   }
 
-  async function queue(request: Task, place: (task: Task) => Promise<void>): Promise<string | null> {
+  async function queue(
+    request: Task,
+    place: (task: Task) => Promise<void>,
+    signal?: AbortSignal,
+  ): Promise<string | null> {
     const task = { ...request, id: crypto.randomUUID() };
     let started: Promise<void> | undefined;
     let problem: string | null = null;
     const onQueue = (): Promise<void> => {
       if (!started) events.emit(TASK_EVENTS.queued, `Task ${JSON.stringify(task.job)} is queued`);
-      return started ??= run(task, "onQueue", undefined, (message) => problem = message);
+      return started ??= run(task, "onQueue", signal, (message) => problem = message);
     };
     queueing.set(task.id, onQueue);
     try {

@@ -85,6 +85,16 @@ Deno.test("QUEUETASK", async (t) => {
       problem: 'Task "job" ONQUEUE failed with status 1',
     });
   });
+
+  await t.step("a program that the server is waiting for does not hold up its shutdown", async () => {
+    const onQueue = { path: "/bin/sh", args: ["-c", 'while [ -d "$0" ]; do sleep 0.1; done', folder.path] };
+    const task = { job: "endless", onQueue, connection: link.id };
+    const reply = link.source.api("POST", `/v1/targets/${link.target.address}/tasks`, task);
+    await waitFor(() => link.source.process.stderr.includes('"endless" ONQUEUE started'));
+    const { code, stderr } = await link.source.stop();
+    assert.deepEqual([code, (await reply).status], [0, 202]);
+    assert.match(stderr, /"endless" ONQUEUE is still running as process/);
+  });
 });
 
 /** Changes the set on both sides of several tasks, each of which copies the replica. */
