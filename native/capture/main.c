@@ -25,7 +25,7 @@
 #include "guard.h"
 
 /* Where the detached process reports how its start went. */
-enum { REPORT = 3, DESCRIPTORS_WANTED = 1 << 20 };
+enum { REPORT = 3, DESCRIPTORS_WANTED = 1 << 20, SLICE_NANOSECONDS = 100000 };
 
 static queue *log_queue;
 static capture_info info = {.loop = -1};
@@ -73,6 +73,19 @@ static void detach(void) {
   close(nothing);
 }
 
+/* Asks for normal priority, whatever the caller's, and a short time slice. From Linux 6.12 on, that lets a
+ * thread run as soon as a request wakes it, and gives it no greater share. */
+static void ask_for_prompt_turns(void) {
+  struct {
+    uint32_t size, policy;
+    uint64_t flags;
+    int32_t nice;
+    uint32_t priority;
+    uint64_t runtime, deadline, period;
+  } scheduling = {.size = sizeof scheduling, .policy = SCHED_OTHER, .runtime = SLICE_NANOSECONDS};
+  syscall(SYS_sched_setattr, 0, &scheduling, 0);
+}
+
 /* Applications depend on this process, so it sheds its caller's limits as far as the machine lets it. */
 static void harden(void) {
   struct rlimit files = {DESCRIPTORS_WANTED, DESCRIPTORS_WANTED}, none = {RLIM_INFINITY, RLIM_INFINITY};
@@ -87,6 +100,7 @@ static void harden(void) {
     dprintf(score, "-1000");
     close(score);
   }
+  ask_for_prompt_turns();
   sigset_t all;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);

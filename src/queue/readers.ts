@@ -12,7 +12,7 @@ import { Reader, type ReaderHost } from "./reader.ts";
 const ID_MAX = 2 ** 32 - 1;
 /** How long after a release the holds are saved and an empty queue gives back its last segment. */
 const SETTLE_MS = 2000;
-/** How far the tail moves between trims. */
+/** How far the tail moves between trims, while there are segments that have ended. */
 const TRIM_STEP_BYTES = 64 * 1024;
 
 /** A reader as it is stored. Its offset may lag: the queue's own tail is then the truer one. */
@@ -97,7 +97,7 @@ export class Readers implements ReaderHost {
   released(): void {
     if (this.#isClosed) return;
     const tail = this.tail();
-    if (tail >= this.#trimmedTo + TRIM_STEP_BYTES) {
+    if (tail >= this.#trimmedTo + TRIM_STEP_BYTES && this.log.number("segmentStart") > this.#trimmedTo) {
       this.#trimmedTo = tail;
       this.#tidy(false);
     }
