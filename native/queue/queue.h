@@ -50,6 +50,7 @@ typedef struct {
   _Atomic uint32_t bell;      /* a futex */
   _Atomic uint32_t captures_serial;
   _Atomic int32_t server_pid;
+  _Atomic bool has_unsaved_gap; /* the tail may have passed a reader that the state database calls sound */
   char state_folder[PATH_MAX], disk_folder[PATH_MAX];
 } queue_control;
 

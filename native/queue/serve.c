@@ -72,13 +72,18 @@ SM_EXPORT uint64_t sm_queue_number(queue *q, uint32_t which) {
     case 7: return control->captures_serial;
     case 8: return control->server_pid;
     case 9: return control->changes;
-    case 10: return q->token;
+    case 10: return control->has_unsaved_gap;
+    case 11: return q->token;
     default: return control->epoch;
   }
 }
 
 SM_EXPORT void sm_queue_claim(queue *q) {
   q->control->server_pid = getpid();
+}
+
+SM_EXPORT void sm_queue_mark_unsaved_gap(queue *q, bool is_unsaved) {
+  q->control->has_unsaved_gap = is_unsaved;
 }
 
 /* Starts recording, and returns the epoch in which it started. */

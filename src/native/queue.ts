@@ -9,6 +9,7 @@ const native = bind({
   sm_queue_open: { parameters: ["buffer", "buffer"], result: "i32", nonblocking: true },
   sm_queue_close: { parameters: ["pointer"], result: "i32", nonblocking: true },
   sm_queue_claim: { parameters: ["pointer"], result: "void" },
+  sm_queue_mark_unsaved_gap: { parameters: ["pointer", "bool"], result: "void" },
   sm_queue_number: { parameters: ["pointer", "u32"], result: "u64" },
   sm_queue_folder: { parameters: ["pointer", "u32"], result: "pointer" },
   sm_queue_set_limits: { parameters: ["pointer", "u64", "u64", "u64", "u64"], result: "void" },
@@ -40,6 +41,7 @@ const NUMBERS = [
   "capturesSerial",
   "serverPid",
   "changes",
+  "hasUnsavedGap",
   "token",
   "epoch",
 ] as const;
@@ -131,6 +133,11 @@ export class NativeQueue {
   /** Marks this process as the queue's server. */
   claim(): void {
     native().sm_queue_claim(this.pointer);
+  }
+
+  /** Tells the next server whether a reader has a gap that is not stored yet. */
+  markUnsavedGap(isUnsaved: boolean): void {
+    native().sm_queue_mark_unsaved_gap(this.pointer, isUnsaved);
   }
 
   setLimits({ memoryMax, fileMax, diskMax, diskFreeMin }: QueueLimits): void {

@@ -1,3 +1,4 @@
+import { Limiter } from "../async/limiter.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
 import type { NativeQueue } from "../native/queue.ts";
@@ -23,7 +24,7 @@ export interface ReaderHost {
 /** One connection's hold on the queue. */
 export class Reader implements QueueReader {
   readonly #listeners: ((gap: QueueGap) => void)[] = [];
-  #appending: Promise<unknown> = Promise.resolve();
+  readonly #appending = new Limiter();
 
   /** `knownGap` is the gap as last noticed, which `gap` brings up to date. */
   constructor(
@@ -93,14 +94,12 @@ export class Reader implements QueueReader {
 
   append(records: Uint8Array): Promise<number> {
     // Calls on other threads could overtake each other.
-    const appended = this.#appending.then(async () => {
+    return this.#appending.run(async () => {
       this.#refuseAtGap();
       await this.host.log.append(this.id, records);
       this.#refuseAtGap();
       return this.host.log.number("head");
     });
-    this.#appending = appended.catch(() => {});
-    return appended;
   }
 
   remove(): Promise<void> {

@@ -1,3 +1,4 @@
+import { Limiter } from "../async/limiter.ts";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import { describeErrno } from "../native/errno.ts";
@@ -6,7 +7,7 @@ import type { Table } from "../store/store.ts";
 import { Bell } from "./bell.ts";
 import { type Position, QueueGap } from "./change_queue.ts";
 import { QUEUE_EVENTS } from "./events.ts";
-import { GAP_EVENTS, gapOfLoss, notStarted } from "./gaps.ts";
+import { fellBehind, GAP_EVENTS, gapOfLoss, notStarted } from "./gaps.ts";
 import { Reader, type ReaderHost } from "./reader.ts";
 
 const ID_MAX = 2 ** 32 - 1;
@@ -26,7 +27,9 @@ export class Readers implements ReaderHost {
   readonly bell: Bell;
   readonly #readers = new Map<number, Reader>();
   readonly #stored = new Map<number, string>();
-  #work: Promise<unknown> = Promise.resolve();
+  readonly #storing = new Limiter();
+  readonly #trimming = new Limiter();
+  #drops = 0;
   #settling?: ReturnType<typeof setTimeout>;
   #trimmedTo = 0;
   #isClosed = false;
@@ -39,6 +42,7 @@ export class Readers implements ReaderHost {
     private readonly events: Events,
     look: () => number,
   ) {
+    const hadUnsavedGap = log.number("hasUnsavedGap");
     for (const [name, { held, gap }] of saved) {
       const position = {
         epoch: held.epoch,
@@ -55,6 +59,10 @@ export class Readers implements ReaderHost {
       return look();
     });
     this.noticeEpoch();
+    // After a crash between a gap and its storing, any reader that the tail has passed may be the one.
+    for (const reader of hadUnsavedGap ? this.live() : []) {
+      if (saved.get(String(reader.id))!.held.offset < reader.held.offset) this.drop(reader, fellBehind());
+    }
     this.#tidy(false);
   }
 
@@ -90,12 +98,16 @@ export class Readers implements ReaderHost {
 
   drop(reader: Reader, gap: QueueGap): void {
     reader.setGap(gap);
+    this.#drops++;
+    this.log.markUnsavedGap(true);
     this.events.emit(GAP_EVENTS[gap.reason], `Connection ${reader.id} needs a remirror. ${gap.message}`);
     this.#tidy(true);
   }
 
   released(): void {
     if (this.#isClosed) return;
+    // A reader that moves on is the one to lose if a slow one fills the queue, so look before the bell rings.
+    this.bell.check();
     const tail = this.tail();
     if (tail >= this.#trimmedTo + TRIM_STEP_BYTES && this.log.number("segmentStart") > this.#trimmedTo) {
       this.#trimmedTo = tail;
@@ -109,13 +121,13 @@ export class Readers implements ReaderHost {
 
   save(reader: Reader): Promise<void> {
     this.released();
-    return this.#inTurn(() => this.#store(reader));
+    return this.#storing.run(() => this.#store(reader));
   }
 
   async forget(reader: Reader): Promise<void> {
     if (this.#readers.get(reader.id) !== reader) return;
     this.#readers.delete(reader.id);
-    await this.#inTurn(async () => {
+    await this.#storing.run(async () => {
       await this.table.delete(String(reader.id));
       this.#stored.delete(reader.id);
     });
@@ -129,13 +141,8 @@ export class Readers implements ReaderHost {
     clearTimeout(this.#settling);
     await this.bell.close();
     await tidied;
-  }
-
-  #inTurn(step: () => Promise<void>): Promise<void> {
-    const done = this.#work.then(step);
-    // The caller hears of a failure; later steps go on.
-    this.#work = done.catch(() => {});
-    return done;
+    // The mark would go with the queue's memory.
+    if (this.log.number("hasUnsavedGap")) this.log.lose("full");
   }
 
   async #store(reader: Reader): Promise<void> {
@@ -147,22 +154,29 @@ export class Readers implements ReaderHost {
     this.#stored.set(id, text);
   }
 
-  #tidy(settled: boolean): Promise<void> {
-    if (this.#isClosed) return Promise.resolve();
-    queueMicrotask(() => this.bell.check());
-    return this.#inTurn(async () => {
+  #storeAll(): Promise<void> {
+    return this.#storing.run(async () => {
+      const drops = this.#drops;
+      for (const reader of [...this.#readers.values()]) await this.#store(reader);
+      if (drops === this.#drops) this.log.markUnsavedGap(false);
+    });
+  }
+
+  /** Never waits for the store: a nearly full queue needs its room back at once. */
+  #trim(idle: boolean): Promise<void> {
+    return this.#trimming.run(async () => {
       if (this.live().length === 0 && this.log.epoch().recording) this.log.lose("no reader");
-      const tail = this.tail();
-      // A gap is stored before the entries go, or a crash would bring the reader back without them. Once the
-      // epoch has moved on that cannot happen, and the disk may need the room for the store to work.
-      const { name } = this.log.epoch();
-      for (const reader of [...this.#readers.values()]) {
-        if (reader.knownGap && reader.held.epoch === name) await this.#store(reader);
-      }
-      const result = await this.log.trim(tail, settled);
+      const result = await this.log.trim(this.tail(), idle);
       this.bell.check();
       if (result < 0) throw new Error(describeErrno(result));
-      if (settled) { for (const reader of [...this.#readers.values()]) await this.#store(reader); }
-    }).catch((error) => this.events.emit(QUEUE_EVENTS.failed, `Cannot tidy the queue: ${messageOf(error)}`));
+    });
+  }
+
+  async #tidy(settled: boolean): Promise<void> {
+    if (this.#isClosed) return;
+    queueMicrotask(() => this.bell.check());
+    const report = (error: unknown): void =>
+      this.events.emit(QUEUE_EVENTS.failed, `Cannot tidy the queue: ${messageOf(error)}`);
+    await Promise.all([this.#trim(settled).catch(report), settled && this.#storeAll().catch(report)]);
   }
 }

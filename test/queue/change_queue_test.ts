@@ -118,13 +118,10 @@ Deno.test("a full queue costs only the slowest reader, also after a restart", as
   const limits = { QMemoryBufferMax: 4, QJournalSpaceMax: 0 };
   await using rig = await openRig(folder.path, limits);
   const [slow, fast] = [await rig.started(1), await rig.started(2)];
+  const memory = await memoryFolder(folder.path);
   for (let index = 0; index < 400; index++) {
     fast.release(await fast.append(block(index)));
-    if (slow.gap) {
-      await waitFor(() =>
-        rig.queue.usage().memoryBytes === 0 && rig.events.messages(QUEUE_EVENTS.eased.id).length
-      );
-    }
+    if (slow.gap) await waitFor(() => segmentsIn(memory).length <= 4);
   }
   assert.deepEqual([slow.gap?.reason, fast.gap], ["full", null]);
   assert.match(rig.events.messages(QUEUE_EVENTS.full.id).join(), /^Connection 1 needs a remirror/);
@@ -134,6 +131,18 @@ Deno.test("a full queue costs only the slowest reader, also after a restart", as
     "full",
     null,
   ]);
+});
+
+Deno.test("a gap that could not be stored is not forgotten by a crash", async () => {
+  using folder = new TempFolder();
+  await using before = await openRig(folder.path);
+  await (await before.started(1)).append(bytes("lost"));
+  await before.disposeAsync();
+  await using crashed = await NativeQueue.open(folder.path);
+  crashed.markUnsavedGap(true);
+  await crashed.trim(crashed.number("head"), true);
+  await using rig = await openRig(folder.path);
+  assert.equal((await rig.queue.reader(1)).gap?.reason, "full");
 });
 
 Deno.test("with the server down, a writer that finds no room drops, and the reader learns of it", async () => {
