@@ -4,6 +4,7 @@ import type { Safety } from "../../src/overview/safety.ts";
 import {
   connectionName,
   replicaName,
+  restoreName,
   shareDone,
   showAge,
   showDuration,
@@ -87,6 +88,16 @@ export function ConnectionCard({ item, now, buttons }: Props<Overview["connectio
       {item.warnings.filter((warning) => warning !== item.safety.reason).map((warning) => (
         <p key={warning} class="note warning">{warning}</p>
       ))}
+    </Card>
+  );
+}
+
+/** A restore, on the machine that it writes to. */
+export function RestoreCard({ item, now }: Omit<Props<Overview["restores"][number]>, "buttons">): VNode {
+  const facts = { "Started": showAge(item.startedAt, now), "Differing files kept": String(item.keptFiles) };
+  return (
+    <Card title={`${item.id} · ${restoreName(item)}`} item={item} facts={facts} buttons={null}>
+      {item.state === "running" && <Bar label="Restore" progress={item.progress} />}
     </Card>
   );
 }

@@ -5,7 +5,7 @@ import { messageOf } from "../../src/errors/sm_error.ts";
 import type { ServerEvent } from "../../src/events/event.ts";
 import { type Action, connectionActions, monitorActions, replicaActions } from "./actions.ts";
 import type { Api } from "./api.ts";
-import { ConnectionCard, MonitorCard, ReplicaCard } from "./cards.tsx";
+import { ConnectionCard, MonitorCard, ReplicaCard, RestoreCard } from "./cards.tsx";
 import { Chart } from "./chart.tsx";
 import { Confirmation } from "./confirmation.tsx";
 import { useLive } from "./use_live.ts";
@@ -103,6 +103,9 @@ export function Dashboard(
       <Verdict live={live} />
       {overview && (
         <div class={live.failure ? "stale" : ""}>
+          <Section title="Restores">
+            {overview.restores.map((item) => <RestoreCard key={item.id} item={item} now={overview.time} />)}
+          </Section>
           <Section title="Connections">
             {overview.connections.map((item) => (
               <ConnectionCard

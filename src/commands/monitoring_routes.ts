@@ -17,6 +17,7 @@ async function observe(server: Server, lagSecondsMax: number): Promise<Overview>
       ...status,
       transmission: transmissions.status(status.target).state,
     })),
+    restores: loaded.source ? server.source.restores.list() : [],
     replicas: loaded.target ? server.target.list() : [],
     monitors: failover.monitors.list().map(failover.status),
     watchers: failover.guard.list(),

@@ -1,11 +1,20 @@
 import { hostname } from "node:os";
 import { z } from "zod";
 import { type MonitorStatus, monitorStatusSchema } from "../failover/monitor/monitor_status.ts";
+import { type RestoreStatus, restoreStatusSchema } from "../restore/restore_status.ts";
 import { type ConnectionStatus, connectionStatusSchema } from "../source/connection_status.ts";
 import { type ReplicaStatus, replicaStatusSchema } from "../target/target_module.ts";
 import { transmissionStatusSchema } from "../transmission/status.ts";
-import { connectionSafety, type Level, LEVELS, monitorSafety, replicaSafety, worstOf } from "./safety.ts";
-import { connectionName, replicaName } from "./wording.ts";
+import {
+  connectionSafety,
+  type Level,
+  LEVELS,
+  monitorSafety,
+  replicaSafety,
+  restoreSafety,
+  worstOf,
+} from "./safety.ts";
+import { connectionName, replicaName, restoreName } from "./wording.ts";
 
 /** The lag above which a connection counts as behind, unless the caller names another. */
 export const LAG_SECONDS_MAX = 60;
@@ -29,6 +38,9 @@ export const overviewSchema = z.object({
   headline: z.string(),
   concerns: z.array(safety.extend({ subject: z.string() })).describe("What is wrong, the worst first"),
   connections: z.array(connectionStatusSchema.extend({ transmission, safety })),
+  restores: z.array(restoreStatusSchema.extend({ safety })).describe(
+    "Under way, or failed and not made good",
+  ),
   replicas: z.array(replicaStatusSchema.extend({ safety })),
   monitors: z.array(monitorStatusSchema.extend({ safety })),
   refreshSeconds: z.number().int().describe("The setting UpdateInterval"),
@@ -40,6 +52,7 @@ export type Overview = z.infer<typeof overviewSchema>;
 /** What an overview is drawn from. */
 export interface Observations {
   connections: (ConnectionStatus & { transmission: z.infer<typeof transmission> })[];
+  restores: RestoreStatus[];
   replicas: ReplicaStatus[];
   monitors: MonitorStatus[];
   /** The monitors elsewhere that watch this server. */
@@ -49,12 +62,22 @@ export interface Observations {
   refreshSeconds: number;
 }
 
+/** A failed restore stops mattering once its set has been restored again, or replicates again. */
+function openRestores({ restores, connections }: Observations): RestoreStatus[] {
+  return restores.filter(({ id, repset, state }) =>
+    state === "running" || state === "failed" &&
+      !restores.some((other) => other.repset === repset && other.id > id) &&
+      !connections.some((other) => other.repset === repset && other.state === "replicating")
+  );
+}
+
 /** Judges each thing that a server protects, and the whole by the worst of them. */
 export function overviewOf(seen: Observations, lagSecondsMax: number): Overview {
   const connections = seen.connections.map((status) => ({
     ...status,
     safety: connectionSafety(status, lagSecondsMax * 1000),
   }));
+  const restores = openRestores(seen).map((status) => ({ ...status, safety: restoreSafety(status) }));
   const replicas = seen.replicas.map((status) => ({ ...status, safety: replicaSafety(status) }));
   const monitors = seen.monitors.map((status) => ({ ...status, safety: monitorSafety(status) }));
   const findings: Overview["concerns"] = [
@@ -62,6 +85,7 @@ export function overviewOf(seen: Observations, lagSecondsMax: number): Overview 
       subject: `Connection ${item.id}, ${connectionName(item)}`,
       ...item.safety,
     })),
+    ...restores.map((item) => ({ subject: `Restore ${item.id}, ${restoreName(item)}`, ...item.safety })),
     ...replicas.map((item) => ({ subject: `Replica ${replicaName(item)}`, ...item.safety })),
     // A monitor that is merely ready keeps no copy of anything.
     ...monitors.filter(({ safety }) => safety.level !== "safe").map(({ name, safety }) => ({
@@ -89,6 +113,7 @@ export function overviewOf(seen: Observations, lagSecondsMax: number): Overview 
     headline: HEADLINES[level],
     concerns: ["critical", "warning"].flatMap((bad) => findings.filter(({ level }) => level === bad)),
     connections,
+    restores,
     replicas,
     monitors,
     refreshSeconds: seen.refreshSeconds,

@@ -1,4 +1,5 @@
 import type { MonitorStatus } from "../failover/monitor/monitor_status.ts";
+import type { RestoreStatus } from "../restore/restore_status.ts";
 import type { ConnectionStatus } from "../source/connection_status.ts";
 import type { ReplicaStatus } from "../target/target_module.ts";
 import { showDuration } from "./wording.ts";
@@ -82,6 +83,14 @@ export function replicaSafety({ state, problem, complete, capture, consistent }:
     [!complete, "warning", "The replica is incomplete until a mirror ends"],
     [capture === "ordered" && !consistent, "warning", "The replica is not consistent yet"],
   ], "The replica is complete, and its source is connected");
+}
+
+/** A restore that is under way or has failed leaves this server's own data incomplete. */
+export function restoreSafety({ state, problem }: RestoreStatus): Safety {
+  return firstOf([
+    [state === "failed", "critical", problem ?? "It failed. Run RESTORE again"],
+    [state === "running", "warning", "The data here is incomplete until it ends"],
+  ], "It has ended");
 }
 
 /** Whether a monitor stands ready, or needs a person. */

@@ -52,6 +52,11 @@ export function statusLines(overview: Overview, paint: Paint): string[] {
     ),
     ...mirroring.map(({ id, mirror }) => `Mirror of connection ${id}: ${showProgress(mirror)}`),
     ...table(
+      overview.restores,
+      ["RESTORE", "SET", "FROM", "STATE", "PROGRESS"],
+      (r) => [r.id, r.repset, r.target, r.state, showProgress(r.progress)],
+    ),
+    ...table(
       replicas,
       ["REPLICA", "SOURCE", "STATE", "CAPTURE", "COMPLETE", "CONSISTENT", "UNAPPLIED", "HEARD"],
       (

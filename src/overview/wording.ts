@@ -37,6 +37,11 @@ export function connectionName(
   return `${repset} to ${target}`;
 }
 
+/** What a restore is called. */
+export function restoreName({ repset, target }: { repset: string; target: string }): string {
+  return `${repset} from ${target}`;
+}
+
 /** What a replica is called. */
 export function replicaName(
   { repset, source }: { repset: string; source: { name: string; port: number } },

@@ -111,7 +111,7 @@ Deno.test("the console", async (t) => {
       await page.getByLabel("Go on monitoring").uncheck();
       await press(page, "Fail back", "dialog");
       await waitFor(async () => await state() === "stopped");
-    await page.getByRole("button", { name: "Fail over" }).waitFor();
+      await page.getByRole("button", { name: "Fail over" }).waitFor();
     },
   );
 

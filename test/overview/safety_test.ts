@@ -32,6 +32,7 @@ const MONITOR = { name: "alpha", state: "monitoring", addresses: [], sourceRuns:
 function judge(seen: Record<string, unknown[]>) {
   const nothing = {
     connections: [],
+    restores: [],
     replicas: [],
     monitors: [],
     watchers: [],
@@ -83,6 +84,18 @@ Deno.test("a target judges its replicas and monitors, and a monitor alone protec
     warning: [{ sourceRuns: false }, { problem: "no witness" }, { addresses: [{ state: "failed" }] }],
     critical: ["source failed", "failing over", "failed over", "failing back"].map((state) => ({ state })),
   });
+});
+
+Deno.test("a restore counts while it runs, and after a failure until that is made good", () => {
+  const failed = { id: 1, repset: "db", state: "failed" };
+  assertLevels("restores", failed, {
+    critical: [{}],
+    warning: [{ state: "running" }],
+    idle: [{ state: "done" }],
+  });
+  assert.equal(judge({ restores: [failed, { ...failed, id: 2, state: "done" }] }).level, "idle");
+  assert.equal(judge({ restores: [failed, { id: 2, repset: "other", state: "done" }] }).level, "critical");
+  assert.equal(judge({ restores: [failed], connections: [CONNECTION] }).level, "safe");
 });
 
 Deno.test("the worst finding decides, and is named first", () => {
