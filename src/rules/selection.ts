@@ -105,8 +105,9 @@ export class Selection {
       if (floats(rule) && rule.pattern.length === 1) {
         return isWithin(from, rule.folder) === isWithin(to, rule.folder);
       }
-      return !mayMatchBelow(rule, from) && !mayMatchBelow(rule, to) &&
-        (rule.recursive || !matches(rule, from, true));
+      const coversItsFiles = (folder: BytePath): boolean =>
+        !rule.recursive && matches({ ...rule, include: true }, folder, true);
+      return ![from, to].some((folder) => mayMatchBelow(rule, folder) || coversItsFiles(folder));
     });
   }
 }

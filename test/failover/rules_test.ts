@@ -47,8 +47,8 @@ Deno.test("an exports file is read with its quotes, defaults, comments and conti
   assert.throws(() => parseExports("/srv one(rw, sync)", "exports"), /line 1/);
 });
 
-Deno.test("any path stays one export", () => {
-  fc.assert(fc.property(fc.string({ unit: "binary" }), (name) => {
+Deno.test("any path stays one export", async () => {
+  await fc.assert(fc.property(fc.string({ unit: "binary" }), (name) => {
     const exports = [{ path: `/${name}`, client: "*", options: "ro" }];
     assert.deepEqual(parseExports(formatExports(exports), "exports"), exports);
   }));
