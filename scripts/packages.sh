@@ -18,6 +18,7 @@ TEST_PACKAGES=(
   iproute2
   jq
   libclang-rt-dev
+  lsyncd
   nfs-kernel-server
   nftables
   openssl
@@ -33,7 +34,7 @@ TEST_PACKAGES=(
   zsh
 )
 # The tests start their own instances of these.
-TEST_SERVICES=(etcd nfs-kernel-server postgresql prometheus)
+TEST_SERVICES=(etcd lsyncd nfs-kernel-server postgresql prometheus)
 
 UNPACKED=${CHECKOUT:?}/.tools/debian
 
