@@ -8,8 +8,6 @@
 #include "content.h"
 #include "set_meta.h"
 
-enum { EARLY_WRITEBACK_MIN = 512 * 1024 };
-
 int parent_leave(parent *folder) {
   if (!folder->entered) return 0;
   folder->entered = false;
@@ -109,10 +107,7 @@ static int apply_content(call *self, const op_record *record) {
   if (record->head.type == OP_TRUNCATE) return ftruncate(fd, record->head.a) < 0 ? -errno : 0;
   if (record->head.type == OP_PUNCH) return content_punch(fd, record->head.a, record->head.b);
   int result = content_write(fd, record->body, record->body_size, record->head.a);
-  /* Only a hint, which lets the disk work while the link does. The sync that follows reports any error. */
-  if (result == 0 && record->body_size >= EARLY_WRITEBACK_MIN) {
-    sync_file_range(fd, record->head.a, record->body_size, SYNC_FILE_RANGE_WRITE);
-  }
+  if (result == 0 && !record->head.time) content_write_behind(fd, record->head.a, record->body_size);
   return result;
 }
 

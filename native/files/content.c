@@ -45,6 +45,16 @@ int content_write(int fd, const uint8_t *bytes, size_t size, uint64_t offset) {
   return 0;
 }
 
+void content_write_behind(int fd, uint64_t offset, size_t size) {
+  enum { WRITE_MIN = 512 << 10, STEP = 8 << 20, BEHIND = 3 * STEP };
+  if (size < WRITE_MIN) return;
+  sync_file_range(fd, offset, size, SYNC_FILE_RANGE_WRITE);
+  uint64_t step = (offset + size) / STEP * STEP;
+  if (step <= offset || step < BEHIND) return;
+  sync_file_range(fd, step - BEHIND, STEP, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE);
+  posix_fadvise(fd, step - BEHIND, STEP, POSIX_FADV_DONTNEED);
+}
+
 int content_punch(int fd, uint64_t offset, uint64_t length) {
   static uint8_t zeros[65536];
   if (!length || !fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length)) return 0;

@@ -16,6 +16,11 @@ long content_read(int fd, uint8_t *bytes, size_t size, uint64_t offset);
 
 int content_write(int fd, const uint8_t *bytes, size_t size, uint64_t offset);
 
+/* After a large write of a copy: starts it on its way to the disk, and drops from the cache what was written some
+ * way before it. The disk then works while the link does, and a large file does not push all else out of
+ * memory. These are only hints; the sync that follows reports any error. */
+void content_write_behind(int fd, uint64_t offset, size_t size);
+
 /* Makes a range read as zeros, as a hole where that is possible. Keeps the size. */
 int content_punch(int fd, uint64_t offset, uint64_t length);
 
