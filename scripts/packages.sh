@@ -18,6 +18,7 @@ TEST_PACKAGES=(
   iproute2
   jq
   libclang-rt-dev
+  libfaketime
   lsyncd
   nfs-kernel-server
   nftables
@@ -31,6 +32,7 @@ TEST_PACKAGES=(
   strace
   stress-ng
   systemd
+  xfsprogs
   zsh
 )
 # The tests start their own instances of these.

@@ -20,7 +20,9 @@ export function realPathOf(path: string): RealPath {
       throw new SmError("io", `Cannot reach ${JSON.stringify(path)}: ${messageOf(error)}`);
     }
     const parent = realPathOf(dirname(path));
-    return { path: join(parent.path, basename(path)), existing: parent.existing };
+    const joined = join(parent.path, basename(path));
+    // A `..` after a missing name leads back among names that exist, and may be symlinks.
+    return joined === path ? { path, existing: parent.existing } : realPathOf(joined);
   }
 }
 

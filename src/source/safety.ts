@@ -1,10 +1,14 @@
 /** The checks that stand between an accident on the source and the only other copy. */
 import { SmError } from "../errors/sm_error.ts";
 import { walk } from "../mirror/walk.ts";
-import { type BytePath, nameOf, showPath, toBytePath } from "../native/byte_path.ts";
+import { type BytePath, isWithin, nameOf, showPath, toBytePath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
 import type { Files } from "../ops/files.ts";
+import { readMounts } from "../roots/mounts.ts";
 import type { Survey } from "./survey.ts";
+
+/** A folder that loses no more names than this at once is in ordinary use, even if that empties it. */
+const ORDINARY_DELETES_MAX = 10;
 
 /** Whether a mirror would leave nothing of what was sent to a folder. */
 export function wouldEmptyReplica(sourceHasFiles: boolean, replicaHasSentFiles: boolean): boolean {
@@ -36,4 +40,22 @@ export async function refuseEmptying({ roots, selection }: Survey, from: Files, 
         "RESTORE it from the target, or empty the replica too with MIRROR START FORCE",
     );
   }
+}
+
+/**
+ * `rm -r` cannot remove a root that is a mount point, as each protected folder is, and leaves it empty instead.
+ * Gives the cause if a run of deletes has done that. The run must then be left to a mirror, which refuses it.
+ */
+export async function findEmptying(
+  { tree, protections }: Survey,
+  files: Files,
+  deletes: { count: number; last: BytePath },
+): Promise<SmError | undefined> {
+  if (deletes.count <= ORDINARY_DELETES_MAX) return undefined;
+  const root = tree.findLast(({ prefix, leaf, kind }) => !leaf && !kind && isWithin(deletes.last, prefix));
+  if (!root) return undefined;
+  const isMountPoint = protections.some(({ path }) => path === root.prefix) ||
+    readMounts().some(({ path }) => path === root.folder);
+  if (!isMountPoint || await holdsAny(files, root.prefix, () => true)) return undefined;
+  return new SmError("io", `all that was in ${showPath(root.prefix)} has been deleted`);
 }

@@ -231,13 +231,14 @@ export class Supervisor {
       const reader = await parts.queue.reader(record.id);
       const ordered = found.protections.length > 0 && record.replicating;
       if (!ordered) await reader.remove();
-      const feed: Feed = !ordered
-        ? new WatchFeed(workspace, record.replicating)
-        : new OrderedFeed(workspace, reader, (gap) => {
-          if (this.current?.feed !== feed) return;
-          this.flow?.peer.close(gap);
-          this.mirror.missed(gap.message).catch((error) => this.#failed(error));
-        });
+      const onGap = (gap: Error): void => {
+        if (this.current?.feed !== feed) return;
+        this.flow?.peer.close(gap);
+        this.mirror.missed(gap.message).catch((error) => this.#failed(error));
+      };
+      const feed: Feed = ordered
+        ? new OrderedFeed(workspace, reader, onGap)
+        : new WatchFeed(workspace, record.replicating, onGap);
       this.#currentKey = found.key;
       return this.current = { workspace, feed };
     });

@@ -112,7 +112,11 @@ export class Receiver implements Attachment {
       written.catch((error) => this.link.close(error));
       return { reply: written };
     });
-    return reply;
+    return reply.catch((error) => {
+      // Only a new hello can tell a folder that may be made again from a disk that is missing.
+      if (error instanceof SmError && error.kind === "halted") this.link.close(error);
+      throw error;
+    });
   }
 
   async #serveReader(reading: Reading, header: FrameHeader, payload: Uint8Array): Promise<Uint8Array> {

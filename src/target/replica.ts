@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { mkdirSync } from "node:fs";
+import { mkdirSync, readFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { Condition } from "../async/condition.ts";
@@ -28,6 +28,7 @@ export interface Attachment {
   announce(): void;
 }
 
+const LEDGER_FORMAT = 1;
 const MB = 1024 * 1024;
 
 function openLedger(path: string): Ledger {
@@ -35,6 +36,10 @@ function openLedger(path: string): Ledger {
     return new Ledger(path);
   } catch (error) {
     if (!(error instanceof SystemError && error.errno === Errno.EBADMSG)) throw error;
+    const format = Number(/^SMSENT(\d)/.exec(readFileSync(path).toString("latin1", 0, 8))?.[1]);
+    if (format > LEDGER_FORMAT) {
+      throw new SmError("incompatible", `${path} has format ${format}, from a newer sm. Run that release`);
+    }
     // Without it, files count as orphans until the next mirror has seen them: nothing is deleted by mistake.
     Deno.renameSync(path, `${path}.damaged`);
     return new Ledger(path);

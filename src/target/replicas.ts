@@ -210,6 +210,18 @@ export class Replicas implements TargetModule {
     if (replica.record.restoreRequired) throw replica.fencedError();
     const { repset, capture, remapLinks, roots } = hello;
     checkPlacement(roots, hello.sourcePlaces, this.parts);
+    // A source can make device nodes in its replica, and must not reach a disk through one.
+    const device = roots.find(({ kind, target }) =>
+      kind === "device" && !replica.record.roots.some((root) => root.target === target && root.kind === kind)
+    );
+    if (device) {
+      throw new SmError(
+        "accessDenied",
+        `${
+          JSON.stringify(device.target)
+        } on ${hostname()} was not granted as a device. Disconnect and connect again`,
+      );
+    }
     const holder = this.#overlapping(roots).find((other) =>
       other !== replica && (!other.record.released || other.record.restoreRequired)
     );

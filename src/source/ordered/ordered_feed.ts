@@ -5,19 +5,23 @@ import { statPaths } from "../../mirror/walk.ts";
 import type { BytePath } from "../../native/byte_path.ts";
 import { LocalFiles } from "../../native/local_files.ts";
 import { joinRecords, Op, OpFlag, type OpRecord, readRecords } from "../../ops/record.ts";
-import type { ChangeQueue, QueueBatch, QueueGap, QueueReader } from "../../queue/change_queue.ts";
+import type { ChangeQueue, QueueBatch, QueueReader } from "../../queue/change_queue.ts";
 import { decodeTask, encodeTask, type NumberedTask } from "../../tasks/task_record.ts";
+import { RECHECK } from "../backlog.ts";
 import type { Feed, FeedState } from "../feed.ts";
 import type { Flow } from "../flow.ts";
+import { findEmptying } from "../safety.ts";
 import { sweep } from "../sweep.ts";
 import type { Workspace } from "../workspace.ts";
+import { OutsideLinks } from "./outside_links.ts";
 import { Pace } from "./pace.ts";
 import { StreamFilter } from "./stream_filter.ts";
 import { Unapplied } from "./unapplied.ts";
 
 const SETTLE_RETRY_MS = 100;
 const SETTLE_ROUNDS = 5;
-const CONFIRM_MS = 500;
+const CONFIRM_MS = 1500;
+const OUTSIDE_LINKS_MS = 30_000;
 /** A run of deletes is held until there has been none for this long, in case the root itself is about to go. */
 const QUIET_MS = 250;
 
@@ -28,6 +32,7 @@ export class OrderedFeed implements Feed {
   readonly files: LocalFiles;
   readonly #queue: ChangeQueue;
   readonly #filter: StreamFilter;
+  readonly #outsideLinks: OutsideLinks;
   readonly #unapplied = new Unapplied();
   readonly #settling = new Limiter();
   /** The offset up to which the queue has been handed to the link; undefined while nothing may be streamed. */
@@ -39,15 +44,16 @@ export class OrderedFeed implements Feed {
   #clearedUpTo = 0;
   #flushing: Promise<void> | undefined;
 
-  /** `onGap` hears that the queue has lost a change. */
+  /** `onGap` hears that the queue has lost a change, or holds some that only a mirror may pass on. */
   constructor(
     private readonly workspace: Workspace,
     private readonly reader: QueueReader,
-    onGap: (gap: QueueGap) => void,
+    private readonly onGap: (gap: Error) => void,
   ) {
     this.files = new LocalFiles(workspace.survey.tree);
     this.#queue = workspace.connection.parts.queue;
     this.#filter = new StreamFilter(workspace);
+    this.#outsideLinks = new OutsideLinks(workspace.survey, this.files);
     reader.onGap(onGap);
   }
 
@@ -72,7 +78,7 @@ export class OrderedFeed implements Feed {
   }
 
   run(flow: Flow): Promise<never> {
-    return Promise.race([this.#pump(flow), this.#keepSettling(flow)]);
+    return Promise.race([this.#pump(flow), this.#keepSettling(flow), this.#keepLooking(flow)]);
   }
 
   async startUnmirrored(flow: Flow): Promise<void> {
@@ -94,13 +100,16 @@ export class OrderedFeed implements Feed {
   async barrier(flow: Flow, signal: AbortSignal): Promise<void> {
     if (this.#sent === undefined) return;
     await this.#drain(flow, await this.#queue.flush(), signal, false);
+    if (await this.#lookOutside(flow)) await this.#drain(flow, await this.#queue.fence(), signal, false);
   }
 
   async confirm(flow: Flow | undefined): Promise<void> {
     if (!flow || !this.state(flow).idle) return;
     // What was written through mmap is still with the kernel.
     const { changed } = this.workspace.connection;
-    this.#flushing ??= this.#queue.flush().then(() => {}, (error) => flow.peer.close(error)).finally(() => {
+    this.#flushing ??= this.#queue.flush().then(async () => {
+      if (this.#outsideLinks.isDue) await this.#lookOutside(flow);
+    }).catch((error) => flow.peer.close(error)).finally(() => {
       this.#flushing = undefined;
       changed.notify();
     });
@@ -145,6 +154,28 @@ export class OrderedFeed implements Feed {
   async close(forGood: boolean): Promise<void> {
     await this.files.close();
     if (forGood) await this.reader.remove();
+  }
+
+  async #keepLooking(flow: Flow): Promise<never> {
+    for (;;) {
+      await sleep(OUTSIDE_LINKS_MS, flow.peer.signal);
+      if (this.#outsideLinks.isDue) await this.#lookOutside(flow);
+    }
+  }
+
+  /** Resolves to whether something was changed past the capture, and is now in the backlog. */
+  async #lookOutside(flow: Flow): Promise<boolean> {
+    const { workspace, reader } = this;
+    const head = this.#queue.head();
+    // No link can be made across the mount, so a set that has none keeps it that way.
+    const mayHaveLinks = this.#filter.mayHaveLinks || workspace.links.groups.size > 0;
+    const isAtRest = this.#consistent && reader.held.offset === head && flow.isOpen &&
+      !flow.peer.notice.paused;
+    if (!mayHaveLinks || !isAtRest || !workspace.isWhole) return false;
+    const paths = await this.#outsideLinks.find(flow.live.to, async () => await this.#queue.fence() === head);
+    if (paths.length > 0) this.#unsettle(flow);
+    for (const path of paths) workspace.backlog.add(path, RECHECK);
+    return paths.length > 0;
   }
 
   async #restart(flow: Flow): Promise<void> {
@@ -225,21 +256,33 @@ export class OrderedFeed implements Feed {
     }
   }
 
-  /** Throws if a root has gone. `rm -r` takes a folder last, so it first looks past a run of deletes. */
+  /** Throws if a root has gone or been emptied. `rm -r` takes a folder last, so it first looks past a run of deletes. */
   async #checkRoots(flow: Flow, records: OpRecord[], end: number): Promise<void> {
-    const { paths, protections } = this.workspace.survey;
-    // A protected folder is a mount point, which cannot be removed.
-    if (paths.every((path) => protections.some((protection) => protection.path === path))) return;
+    const { survey, connection } = this.workspace;
     const isDelete = ({ type }: OpRecord): boolean => type === Op.remove;
+    const deletes = { count: 0, last: "" };
+    const tally = (batch: OpRecord[]): void => {
+      for (const { path } of batch.filter(isDelete)) {
+        if (this.workspace.has(path, false)) [deletes.count, deletes.last] = [deletes.count + 1, path];
+      }
+    };
+    tally(records);
     let offset = end;
     for (let run = records.slice(-1); offset > this.#clearedUpTo && run.every(isDelete);) {
       await this.reader.waitPast(offset, AbortSignal.any([flow.peer.signal, AbortSignal.timeout(QUIET_MS)]));
       const next = await this.reader.read(offset, flow.chunkBytes);
       if (next.end === offset) break;
       [run, offset] = [readRecords(next.records), next.end];
+      tally(run);
       if (run.every(isDelete)) this.#clearedUpTo = offset - 1;
     }
-    await statPaths(this.files, paths);
+    await statPaths(this.files, survey.paths);
+    const emptying = await findEmptying(survey, this.files, deletes);
+    if (!emptying) return;
+    // The stream must not go on from here, even after a restart.
+    await connection.update({ captureRuns: "" });
+    this.onGap(emptying);
+    throw emptying;
   }
 
   /** Resolves once the target has the queue up to an offset, with all the looking again that it has led to. */

@@ -15,6 +15,7 @@ import { Level } from "../backlog.ts";
 import type { Feed, FeedState } from "../feed.ts";
 import type { Flow } from "../flow.ts";
 import { reconcile } from "../reconcile.ts";
+import { findEmptying } from "../safety.ts";
 import type { Workspace } from "../workspace.ts";
 import { Outbox } from "./outbox.ts";
 import { SilentChanges } from "./silent_changes.ts";
@@ -49,8 +50,15 @@ export class WatchFeed implements Feed {
   #confirmedAt = -Infinity;
   #sizing: Promise<void> | undefined;
   #snapshots = 0;
+  /** A root has been emptied, so nothing is removed until a mirror has been allowed to start. */
+  #holdsDeletes = false;
 
-  constructor(private readonly workspace: Workspace, replicating: boolean) {
+  /** `onGap` hears of changes that only a mirror may pass on. */
+  constructor(
+    private readonly workspace: Workspace,
+    replicating: boolean,
+    private readonly onGap: (gap: Error) => void,
+  ) {
     this.files = this.#local = new LocalFiles(workspace.survey.tree);
     this.#plain = new LocalFiles(workspace.survey.tree);
     this.#outbox = new Outbox(workspace);
@@ -101,7 +109,9 @@ export class WatchFeed implements Feed {
   beforeMirror(): Promise<void> {
     this.#settled = undefined;
     this.#walkEnded = this.#live?.silent.walkStarts();
-    if (this.#live) this.#live.watcher.unwatched = 0;
+    if (this.#live) this.#live.watcher.unwatched = this.#live.watcher.deletes.count = 0;
+    this.#holdsDeletes = false;
+    this.workspace.connection.changed.notify();
     return Promise.resolve();
   }
 
@@ -185,7 +195,16 @@ export class WatchFeed implements Feed {
   }
 
   async beforeRemoving(signal: AbortSignal): Promise<void> {
-    await this.#live?.watcher.deletesOver(signal);
+    if (!this.#live) return;
+    const { survey, connection } = this.workspace;
+    const { watcher } = this.#live;
+    await watcher.deletesOver(signal);
+    const emptying = await findEmptying(survey, this.#plain, watcher.deletes);
+    if (emptying && !this.#holdsDeletes && watcher.deletes.count > 0) {
+      this.#holdsDeletes = true;
+      this.onGap(emptying);
+    }
+    await connection.changed.until(() => !this.#holdsDeletes, signal);
   }
 
   state(flow: Flow | undefined): FeedState {

@@ -28,6 +28,8 @@ const CHURN_MS = 2000;
 export class Watcher implements Files {
   /** The errno that kept some folder from being watched, or 0. */
   unwatched = 0;
+  /** The latest run of deletes. */
+  readonly deletes: { count: number; last: BytePath } = { count: 0, last: "" };
   readonly #inotify = new Inotify(() => this.catchUp());
   readonly #folders = new FolderTree((watch) => this.#inotify.remove(watch));
   readonly #scans = new Limiter();
@@ -170,6 +172,9 @@ export class Watcher implements Files {
     if (left && isFolder) this.#folders.remove(path);
     if (!workspace.has(path, isFolder)) return;
     if (left) {
+      if (performance.now() - this.#deletedAt > QUIET_MS) this.deletes.count = 0;
+      this.deletes.count++;
+      this.deletes.last = path;
       this.#deletedAt = performance.now();
       this.#counts.deleted++;
     } else if (came) {
