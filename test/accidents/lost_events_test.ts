@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { closeSync, openSync, readFileSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
-import { captureTest, Pair, Process, rootTest, treeDifferences, waitFor } from "../support/mod.ts";
+import { captureTest, Pair, rootTest, treeDifferences, waitFor } from "../support/mod.ts";
 import { assertCatchesUp, countLogged } from "./judge.ts";
 
 const QUEUED_EVENTS_MAX = Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "utf8"));
@@ -41,21 +41,35 @@ rootTest("folders past the limit of inotify watches are polled, with a warning",
   await assertCatchesUp(pair);
 });
 
+/** A shared, writable mapping of a file whose descriptor has been closed. */
+function mapFile(path: string, size: number): Uint8Array & Disposable {
+  const libc = Deno.dlopen("libc.so.6", {
+    mmap: { parameters: ["pointer", "usize", "i32", "i32", "i32", "i64"], result: "pointer" },
+    munmap: { parameters: ["pointer", "usize"], result: "i32" },
+  });
+  const [readWrite, shared] = [3, 1];
+  const fd = openSync(path, "r+");
+  const address = libc.symbols.mmap(null, BigInt(size), readWrite, shared, fd, 0n)!;
+  closeSync(fd);
+  return Object.assign(new Uint8Array(Deno.UnsafePointerView.getArrayBuffer(address, size)), {
+    [Symbol.dispose]() {
+      libc.symbols.munmap(address, BigInt(size));
+      libc.close();
+    },
+  });
+}
+
 captureTest("a file that is never closed is replicated, also when written through mmap", async (capture) => {
   await using pair = await Pair.start();
-  await pair.sh("head -c 200000 /dev/urandom > mapped; mkfifo ../orders");
+  await pair.sh("head -c 200000 /dev/urandom > mapped");
   await pair.capture(capture);
   await pair.mirror();
   using log = Deno.openSync(`${pair.data}/log`, { create: true, append: true });
-  await using writer = new Process(["sh", "-c", "exec stdbuf -oL xfs_io data/mapped 0<> orders"], {
-    cwd: pair.folder.path,
-  });
-  await pair.sh("echo 'mmap -w 0 200000' > ../orders");
+  using mapped = mapFile(`${pair.data}/mapped`, 200_000);
   // Only the first write to a page changes the file's time.
   for (const byte of [1, 2, 3]) {
     log.writeSync(Uint8Array.of(byte));
-    await pair.sh(`printf 'mwrite -S ${byte} 70000 10\\nmread -v 70000 1\\n' > ../orders`);
-    await waitFor(() => writer.stdout.includes(`:  0${byte} `));
+    mapped.fill(byte, 70_000, 70_010);
     if (byte === 2) await pair.assertSynced();
     else await assertCatchesUp(pair);
   }

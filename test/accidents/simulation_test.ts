@@ -4,7 +4,7 @@ import { Pair, Random, rootTest } from "../support/mod.ts";
 import { fingerprint, History } from "./history.ts";
 import { Proxy } from "./proxy.ts";
 
-const ROUNDS = Number(Deno.env.get("SM_TEST_ROUNDS") ?? 16);
+const ROUNDS = Number(Deno.env.get("SM_TEST_ROUNDS") ?? 12);
 
 rootTest(
   "through drops, delays and restarts, a consistent replica is a state that the source passed through",

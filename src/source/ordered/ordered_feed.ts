@@ -204,7 +204,9 @@ export class OrderedFeed implements Feed {
       await this.reader.waitPast(this.#sent!, signal);
       await flow.until(() => flow.isOpen);
       const backlogged = await flow.turn.run(async () => {
-        for (let count = 0; count < settings.get("HPQueueRatio") && flow.isOpen; count++) {
+        for (let count = 0; count < settings.get("HPQueueRatio"); count++) {
+          // Giving up the turn while the link is full would let a mirror keep a slow link to itself.
+          await flow.until(() => flow.isOpen);
           const batch = await this.reader.read(this.#sent!, flow.chunkBytes);
           signal.throwIfAborted();
           const size = batch.end - this.#sent!;
