@@ -75,6 +75,19 @@ captureTest("a file that is never closed is replicated, also when written throug
   }
 });
 
+Deno.test("in a set too large to sweep for each status, inSync still sees mapped and linked files", async () => {
+  await using pair = await Pair.start();
+  await pair.sh(
+    "mkdir -p d{1..60}/{1..50}; echo one > linked; ln linked ../out; head -c 9000 /dev/zero > mapped",
+  );
+  await pair.dtcl(`${pair.connection()} WAITONMIRROR 1`);
+  await pair.sh("echo more >> ../out");
+  await assertCatchesUp(pair);
+  using mapped = mapFile(`${pair.data}/mapped`, 9000);
+  mapped[0] = 1;
+  await assertCatchesUp(pair);
+});
+
 Deno.test("a live database under watch capture gets a warning, and is never called consistent", async () => {
   await using pair = await Pair.start();
   await pair.mirror();

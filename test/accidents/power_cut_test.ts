@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { existsSync, writeFileSync } from "node:fs";
+import { statSync, writeFileSync } from "node:fs";
 import { assertTreesEqual, Pair, Random, rootTest, Storm, waitFor } from "../support/mod.ts";
 import { Disk } from "./disk.ts";
 import { fingerprint, History } from "./history.ts";
@@ -7,22 +7,23 @@ import { fingerprint, History } from "./history.ts";
 const CUTS = Number(Deno.env.get("SM_TEST_CUTS") ?? 3);
 
 /** A pair whose target has state and replica on one disk, and a way to cut its power and boot it alone. */
-async function start(): Promise<{ pair: Pair; cut: () => Promise<void> }> {
+async function start(): Promise<{ pair: Pair; cut: () => Promise<boolean> }> {
   let disk!: Disk;
   const pair = await Pair.start(async (pair) => {
     disk = await Disk.make(pair, "disk", 256);
     pair.replica = `${disk.path}/replica`;
     return { target: { stateDir: `${disk.path}/state` } };
   });
-  const cut = async (): Promise<void> => {
+  /** Resolves to whether it dropped a write. A sync that was under way may have saved that. */
+  const cut = async (): Promise<boolean> => {
     pair.target.process.signal("SIGSTOP");
     writeFileSync(`${disk.path}/unsynced`, "x");
     await disk.cutPower();
     await Promise.all([pair.target.kill(), pair.source.kill()]);
     await disk.unmount();
     await disk.mount();
-    assert(!existsSync(`${disk.path}/unsynced`) || Deno.statSync(`${disk.path}/unsynced`).size === 0);
     await pair.target.restart();
+    return !statSync(`${disk.path}/unsynced`, { throwIfNoEntry: false })?.size;
   };
   return { pair, cut };
 }
@@ -36,13 +37,15 @@ rootTest(
     await pair.mirror();
     const history = new History(pair.data, pair.folder.mkdir("twin"), "power");
     const random = new Random("cuts");
+    let drops = 0;
     for (let round = 0; round < CUTS; round++) {
       await history.advance(50 + random.below(150));
       await pair.waitForStatus(({ queuedBytes }) => queuedBytes === 0);
       const acknowledged = history.now;
       // Every other cut comes in the thick of it.
       await history.advance(round % 2 * random.below(100));
-      await Promise.all([cut(), history.advance(round % 2 * 40)]);
+      const [dropped] = await Promise.all([cut(), history.advance(round % 2 * 40)]);
+      drops += Number(dropped);
       await waitFor(async () => {
         const [{ consistent, journalBytes }] = (await pair.target.api("GET", "/v1/replicas")).body;
         return consistent && journalBytes === 0;
@@ -51,6 +54,7 @@ rootTest(
       await pair.source.restart();
       await pair.assertSynced();
     }
+    assert(drops > 0);
     assert.equal((await pair.status()).mirrorsStarted, 1);
   },
 );

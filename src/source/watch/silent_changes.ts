@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { Limiter } from "../../async/limiter.ts";
+import { statPaths } from "../../mirror/walk.ts";
 import { type BytePath, fromBytePath, rebase, showPath, toBytePath } from "../../native/byte_path.ts";
 import { describeErrno, Errno } from "../../native/errno.ts";
 import { findWriters } from "../../native/holders.ts";
@@ -15,6 +16,7 @@ import type { Watcher } from "./watcher.ts";
 /** File times come from a clock that lags by up to one kernel tick. */
 const TICK_MS = 12;
 const CLOCK_JUMP_MS = 500;
+const LINKED_FILES_MAX = 1000;
 
 /** Something that is done again and again, and takes no more than a share of the time. */
 class Chore {
@@ -80,6 +82,11 @@ export class SilentChanges {
     return this.#chores.sweep.costMs;
   }
 
+  /** How long a look for writers takes. */
+  get writersMs(): number {
+    return this.#chores.writers.costMs;
+  }
+
   get warnings(): string[] {
     const { unwatched } = this.watcher;
     const cause = unwatched === Errno.ENOSPC
@@ -116,6 +123,15 @@ export class SilentChanges {
     await this.#chores.writers.time(() => this.#findWriters());
     for (const path of [...this.#mapped, ...thorough ? this.#devices.keys() : this.#changedDevices()]) {
       this.workspace.backlog.add(path, { level: Level.checksum });
+    }
+  }
+
+  /** Adds to the backlog those files with several names that have changed since the last sweep. */
+  async addLinked(): Promise<void> {
+    const { links, backlog } = this.workspace;
+    const leaders = links.groups.values().take(LINKED_FILES_MAX).map(({ leader }) => leader);
+    for (const entry of (await statPaths(this.feed.files, leaders)).entries) {
+      if (entry.changedSince(this.#swept.atMs - TICK_MS)) backlog.add(entry.path, {});
     }
   }
 

@@ -147,11 +147,11 @@ export class WatchFeed implements Feed {
     const silent = this.#live?.silent;
     if (!flow?.isOpen || flow.peer.notice.paused) return await this.#sizeBacklog();
     if (!silent || !this.#isIdle() || !this.workspace.isWhole) return;
-    if (!silent.isBlind && silent.sweepMs > QUICK_SWEEP_MS) return;
+    const sweeps = silent.isBlind || silent.sweepMs <= QUICK_SWEEP_MS;
     // Callers that poll must not keep the server sweeping.
-    const pauseMs = this.#confirmedAt + silent.sweepMs * 4 - performance.now();
+    const pauseMs = this.#confirmedAt + (sweeps ? silent.sweepMs : silent.writersMs) * 4 - performance.now();
     this.#confirming ??= sleep(Math.max(0, Math.min(pauseMs, CONFIRM_MS / 2)))
-      .then(() => this.barrier(flow, flow.peer.signal, false))
+      .then(() => sweeps ? this.barrier(flow, flow.peer.signal, false) : this.#glance(flow, silent))
       .catch((error) => flow.peer.close(error))
       .finally(() => {
         this.#confirming = undefined;
@@ -233,6 +233,15 @@ export class WatchFeed implements Feed {
   async close(): Promise<void> {
     await Promise.all([this.#local.close(), this.#plain.close()]);
     this.#live?.watcher.close();
+  }
+
+  /** Looks at the files that are known to be open to unseen changes, where a sweep would take too long. */
+  async #glance(flow: Flow, silent: SilentChanges): Promise<void> {
+    const { backlog } = this.workspace;
+    await silent.addSuspects(false);
+    await silent.addLinked();
+    await this.#through(flow, backlog.generation++, flow.peer.signal);
+    await this.#settle(flow);
   }
 
   #isIdle(): boolean {
