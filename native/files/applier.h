@@ -41,9 +41,10 @@ uint64_t parent_key(const parent *folder);
 /* place_open for writing, also of a read-only file that is ours. */
 int open_to_write(const place *at, struct statx *status);
 
-/* Removes the name in hand, and below it what the ledger has (in a replay, with `all`, everything). Returns
+/* Removes the name in hand, and below it what the ledger has. A power cut may have cost the ledger its latest
+ * names, so where a replay finds a folder in the way, what was born since the checkpoint goes too. Returns
  * -ENOTEMPTY when orphans keep a folder. */
-int remove_place(call *self, parent *folder, bool all);
+int remove_place(call *self, parent *folder, bool in_the_way);
 
 int apply_create(call *self, const op_record *record);
 int apply_link(call *self, const op_record *record);

@@ -69,15 +69,15 @@ static open_file take_file(applier *state, size_t index) {
 }
 
 /* Closing in the order of use gives a file with several names the time of its last write. */
-static int close_files(applier *state, size_t keep) {
-  int result = 0;
-  while (state->file_count > keep) {
-    open_file file = take_file(state, 0);
+static int close_files(call *self, size_t keep) {
+  while (self->applier->file_count > keep) {
+    open_file file = take_file(self->applier, 0);
     int timed = file.time ? set_mtime(file.fd, time_of(file.time)) : 0;
-    if (close(file.fd) < 0 && timed == 0) timed = -errno;
-    if (result == 0) result = timed;
+    /* A file that is someone else's has been reported by the mirror, which could not set its time either. */
+    if (timed < 0 && timed != -EPERM) self->lost = timed;
+    if (close(file.fd) < 0) self->lost = -errno;
   }
-  return result;
+  return self->lost;
 }
 
 static int file_for(call *self, const op_record *record) {
@@ -91,7 +91,7 @@ static int file_for(call *self, const op_record *record) {
   }
   if (file.fd < 0) {
     struct statx status;
-    int result = close_files(state, OPEN_FILES_MAX - 1);
+    int result = close_files(self, OPEN_FILES_MAX - 1);
     if (result < 0 || (result = parent_find(self, &state->here, file.path, file.path_size)) < 0) return result;
     if ((file.fd = open_to_write(&state->here.at, &status)) < 0) return file.fd;
   }
@@ -131,7 +131,7 @@ int apply_operation(call *self, const op_record *record) {
   }
   uint8_t type = record->head.type;
   if (type == OP_WRITE || type == OP_TRUNCATE || type == OP_PUNCH) return apply_content(self, record);
-  int result = close_files(self->applier, 0);
+  int result = close_files(self, 0);
   if (result < 0) return result;
   switch (type) {
   case OP_META: return apply_meta(self, record);
@@ -146,7 +146,7 @@ int apply_operation(call *self, const op_record *record) {
 int apply_end(call *self) {
   applier *state = self->applier;
   if (!state) return 0;
-  int closed = close_files(state, 0), left = parent_leave(&state->here);
+  int closed = close_files(self, 0), left = parent_leave(&state->here);
   place_close(&state->here.at);
   free(state);
   return closed < 0 ? closed : left;

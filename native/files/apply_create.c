@@ -90,13 +90,14 @@ int apply_create(call *self, const op_record *record) {
   if ((result = parent_enter(folder, record->head.time)) < 0) return result;
   int fd = make(self, at, &meta);
   bool fresh = fd != -EEXIST;
-  /* A replayed mkdir starts empty again, as the records after it expect. */
+  /* A replayed mkdir starts empty again, but for orphans, as the records after it expect. */
   bool replay = self->args->options & CALL_REPLAY;
   if (fd == -EEXIST && !replay) fd = open_kept(at, record, &meta);
   if (fd == -EEXIST) {
-    if ((result = remove_place(self, folder, replay)) < 0) return result;
-    fd = make(self, at, &meta);
-    fresh = true;
+    result = remove_place(self, folder, true);
+    fresh = result != -ENOTEMPTY || !S_ISDIR(meta.fixed.mode);
+    if (result < 0 && fresh) return result;
+    fd = fresh ? make(self, at, &meta) : open_kept(at, record, &meta);
   }
   if (fd < 0) return fd;
   result = ledger_add(self->args->names, parent_key(folder));

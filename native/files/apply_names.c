@@ -10,10 +10,17 @@
 
 enum { DEPTH_MAX = 2048 };
 
-static int remove_name(ledger *names, int folder, const struct statx *above, const char *name, bool all,
+static int remove_name(ledger *names, int folder, const struct statx *above, const char *name, int64_t since,
                        int depth);
 
-static int empty_folder(ledger *names, int fd, const struct statx *status, bool all, int depth) {
+static bool born_since(int folder, const char *name, int64_t since) {
+  struct statx status;
+  if (!since || meta_stat(folder, name, &status) < 0) return false;
+  struct statx_timestamp time = status.stx_btime.tv_sec ? status.stx_btime : status.stx_ctime;
+  return time.tv_sec * 1000000000 + time.tv_nsec >= since;
+}
+
+static int empty_folder(ledger *names, int fd, const struct statx *status, int64_t since, int depth) {
   DIR *list = fdopendir(fd);
   if (!list) {
     close(fd);
@@ -28,15 +35,15 @@ static int empty_folder(ledger *names, int fd, const struct statx *status, bool 
       break;
     }
     if (!strcmp(entry->d_name, ".") || !strcmp(entry->d_name, "..")) continue;
-    if (!all && !ledger_has(names, ledger_key(status, entry->d_name))) continue;
-    int removed = remove_name(names, fd, status, entry->d_name, all, depth + 1);
+    if (!ledger_has(names, ledger_key(status, entry->d_name)) && !born_since(fd, entry->d_name, since)) continue;
+    int removed = remove_name(names, fd, status, entry->d_name, since, depth + 1);
     if (removed < 0 && removed != -ENOTEMPTY) result = removed;
   }
   closedir(list);
   return result;
 }
 
-static int remove_folder(ledger *names, int folder, const char *name, bool all, int depth) {
+static int remove_folder(ledger *names, int folder, const char *name, int64_t since, int depth) {
   if (!unlinkat(folder, name, AT_REMOVEDIR)) return 0;
   /* A mount point answers EBUSY here, so the removal never goes on into another file system. */
   if (errno != ENOTEMPTY && errno != EEXIST) return -errno;
@@ -49,22 +56,23 @@ static int remove_folder(ledger *names, int folder, const char *name, bool all, 
     result = set_mode(fd, status.stx_mode | S_IRWXU);
   }
   if (result < 0) close(fd);
-  else result = empty_folder(names, fd, &status, all, depth);
+  else result = empty_folder(names, fd, &status, since, depth);
   if (result < 0) return result;
   return !unlinkat(folder, name, AT_REMOVEDIR) ? 0 : errno == EEXIST ? -ENOTEMPTY : -errno;
 }
 
-static int remove_name(ledger *names, int folder, const struct statx *above, const char *name, bool all,
+static int remove_name(ledger *names, int folder, const struct statx *above, const char *name, int64_t since,
                        int depth) {
   int result = unlinkat(folder, name, 0) < 0 ? -errno : 0;
-  if (result == -EISDIR) result = remove_folder(names, folder, name, all, depth);
+  if (result == -EISDIR) result = remove_folder(names, folder, name, since, depth);
   if (result == -ENOENT) result = 0;
   if (result == 0 || result == -ENOTEMPTY) ledger_remove(names, ledger_key(above, name));
   return result;
 }
 
-int remove_place(call *self, parent *folder, bool all) {
-  return remove_name(self->args->names, folder->at.folder, &folder->status, folder->at.name, all, 0);
+int remove_place(call *self, parent *folder, bool in_the_way) {
+  int64_t since = in_the_way && self->args->options & CALL_REPLAY ? self->args->value : 0;
+  return remove_name(self->args->names, folder->at.folder, &folder->status, folder->at.name, since, 0);
 }
 
 /* Finds a name that an operation may take away or replace. */
@@ -93,7 +101,7 @@ static int link_names(call *self, parent *folder, const place *existing) {
   if (!linkat(existing->folder, existing->name, at->folder, at->name, 0)) return 0;
   if (errno != EEXIST) return -errno;
   if (same_inode(existing, at)) return 0;
-  int result = remove_place(self, folder, self->args->options & CALL_REPLAY);
+  int result = remove_place(self, folder, true);
   if (result < 0) return result;
   return linkat(existing->folder, existing->name, at->folder, at->name, 0) < 0 ? -errno : 0;
 }

@@ -42,6 +42,7 @@ static int run(call *self, int (*handle)(call *, const op_record *), const uint8
     size_t start = self->out.size;
     if (self->out.capacity - start < sizeof(op_header) + record.head.path_size) break;
     int result = handle(self, &record);
+    if (self->lost) return self->lost;
     if (result == CALL_PAUSED) break;
     if (result < 0) {
       self->out.size = start;

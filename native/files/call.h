@@ -16,7 +16,7 @@ enum call_option {
 /* src/native/local_files.ts fills this in. */
 typedef struct {
   uint64_t options;
-  uint64_t value; /* hash: the seed. scan: report only files with a ctime from here on */
+  uint64_t value; /* hash: the seed. scan: report only files with a ctime from here on. replay: the checkpoint's time */
   int64_t watch;  /* scan: an inotify descriptor that each folder is added to, or -1 */
   int64_t resume; /* scan, in and out: the descriptor of a folder that is half listed, or -1 */
   ledger *names;
@@ -33,6 +33,7 @@ typedef struct {
   struct statx folder_status; /* of `at.folder`, when `folder_status_of` is `at.folder_path` */
   const char *folder_status_of;
   size_t entries;
+  int lost; /* an error that cost records which were counted as applied, and so fails the whole call */
   uint8_t *scratch;
   struct applier *applier;
 } call;

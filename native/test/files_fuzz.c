@@ -1,19 +1,18 @@
 /* Whatever a peer asks or has applied, the answer is well formed and nothing outside the root changes. */
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 
 #include "files_rig.h"
 
 static const char *const PATHS[] = {"/r/a", "/r/b", "/r/a/b", "/r/door", "/r/door/secret", "/r/door/a", "/r/..", "/r"};
 
-int LLVMFuzzerInitialize(int *count, char ***arguments) {
-  (void)count, (void)arguments;
+static void set_up(void) {
   /* Without privileges and with small files, no input can do harm inside the scratch folder either. */
-  if (!getuid()) CHECK(!setgid(65534) && !setuid(65534));
+  if (!getuid()) CHECK(!setgid(65534) && !setuid(65534) && !prctl(PR_SET_DUMPABLE, 1));
   CHECK(!setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 20, 1 << 20}));
   signal(SIGXFSZ, SIG_IGN);
   rig_open();
-  return 0;
 }
 
 static void call_and_check(uint32_t which, const uint8_t *in, size_t size) {
@@ -25,6 +24,7 @@ static void call_and_check(uint32_t which, const uint8_t *in, size_t size) {
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
+  if (!sent) set_up();
   if (size < 2 + sizeof(op_header) || size > 4096) return 0;
   CHECK(!chmod("root", 0755) && (!symlink("../outside", "root/door") || errno == EEXIST));
   call_and_check(bytes[0] % (APPLY + 1), bytes + 1, size - 1);

@@ -144,13 +144,14 @@ export const RESTORE_COMMANDS: Family = {
       "Waits until a restore has ended and is durable, with a progress bar at a terminal. It fails if the restore does.",
     on: "source",
     route: waitOnRestore,
-    async run({ args, call, withProgress }) {
+    async run({ args, call, withProgress, warn }) {
       const id = args.integer("id");
       const waiting = waitAcrossCuts(
         args.optionalInteger("seconds"),
         (timeoutSeconds) => call(waitOnRestore, { id, timeoutSeconds }),
       );
-      await withProgress(waiting, async () => (await call(getRestore, { id })).progress);
+      const { warnings } = await withProgress(waiting, async () => (await call(getRestore, { id })).progress);
+      for (const warning of warnings) warn(`Warning: ${warning}`);
     },
   }],
 };

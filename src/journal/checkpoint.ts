@@ -19,6 +19,10 @@ export interface Checkpoint {
   skip: number;
   /** For renames and links after that point, by `frame:byte`: the inode that each moves. */
   guards: Record<string, string>;
+  /** When the replica was synced for this point, by the wall clock. */
+  syncedAtMs?: number;
+  /** A sync failed, so files may read right from memory and be wrong on disk. Only writing them again mends that. */
+  lostWrites?: boolean;
   lastTask: number;
 }
 

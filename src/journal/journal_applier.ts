@@ -3,6 +3,7 @@ import { messageOf, SmError } from "../errors/sm_error.ts";
 import { type BytePath, showPath } from "../native/byte_path.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
 import { ApplyOption } from "../native/local_files.ts";
+import { CLOCK_TICK_MS } from "../ops/entry.ts";
 import type { Files } from "../ops/files.ts";
 import { joinRecords, nameRecords, Op, OpFlag, type OpRecord, readRecords } from "../ops/record.ts";
 import { type Checkpoint, type CheckpointFile, GUARDS_MAX } from "./checkpoint.ts";
@@ -12,7 +13,12 @@ import { ReplayWindow } from "./replay_window.ts";
 /** The replica that a journal is applied to. */
 export interface JournalTarget extends Files {
   /** Resolves to the failure records. */
-  apply(operations: Uint8Array, options: number, signal: AbortSignal): Promise<Uint8Array>;
+  apply(
+    operations: Uint8Array,
+    options: number,
+    signal: AbortSignal,
+    replaySinceMs?: number,
+  ): Promise<Uint8Array>;
   /** Makes all that was applied durable. */
   sync(): Promise<void>;
   /** Resolves to the ID of the task, once the stream may go on. */
@@ -206,8 +212,16 @@ export class JournalApplier {
     if (operations.length === 0) return;
     if (!this.#dirty) this.#windowStartedAt = performance.now();
     this.#dirty = true;
+    const { syncedAtMs } = this.checkpoint.value;
     const option = this.replaying ? ApplyOption.replay : ApplyOption.strict;
-    const failures = readRecords(await this.target.apply(joinRecords(operations), option, this.#stop.signal));
+    const failures = readRecords(
+      await this.target.apply(
+        joinRecords(operations),
+        option,
+        this.#stop.signal,
+        syncedAtMs && syncedAtMs - CLOCK_TICK_MS,
+      ),
+    );
     const failure = failures.find(({ a }) => !this.replaying || !OVERTAKEN.includes(a));
     if (failure) {
       throw new Diverged("io", `a change to ${showPath(failure.path)} failed: ${describeErrno(failure.a)}`);
@@ -217,7 +231,7 @@ export class JournalApplier {
   /** Starts a new window. */
   async #save(change: Partial<Checkpoint> & { offset: number }): Promise<void> {
     if (this.#dirty) await this.target.sync();
-    await this.checkpoint.save({ guards: {}, ...change });
+    await this.checkpoint.save({ guards: {}, syncedAtMs: Date.now(), ...change });
     this.#dirty = this.replaying = false;
     this.#window = new ReplayWindow();
     this.journal.dropBefore(change.offset);

@@ -10,7 +10,7 @@ const handlingSchema = z.object({ move: z.boolean(), logAll: z.boolean(), ageMin
 export const readingHelloSchema = z.object({ type: z.literal("read"), secret: z.string().max(128) });
 
 /** The one control request on a link that only reads. */
-export const restoredSchema = z.object({ type: z.literal("restored") });
+export const restoredSchema = z.object({ type: z.literal("restored"), tookAll: z.boolean() });
 
 /** The first request on a link. */
 export const helloSchema = grantRequestSchema.pick({
@@ -60,6 +60,7 @@ export interface Notice {
   /** The ID of the last task that has run. */
   lastTask: number;
   paused: boolean;
+  consistent: boolean;
   problem: string | null;
 }
 
@@ -70,6 +71,8 @@ export interface Welcome extends Notice {
   complete: boolean;
   /** Where the journal ends, if the replica is consistent under ordered capture. */
   position: z.infer<typeof position> | null;
+  /** Whether the target's disk has lost writes, so that comparing files proves nothing. */
+  lostWrites: boolean;
   isRoot: boolean;
 }
 

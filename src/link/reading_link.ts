@@ -13,8 +13,8 @@ export interface ReadingLink extends Disposable {
   files: Files;
   /** Fires when the link ends. */
   signal: AbortSignal;
-  /** Tells the target that a restore has brought back all. */
-  restored(): Promise<unknown>;
+  /** Tells the target that a restore has ended, and whether it took all that is newer there. */
+  restored(tookAll: boolean): Promise<unknown>;
 }
 
 /** Uses a right to read. The link ends when the signal fires. */
@@ -37,7 +37,7 @@ export async function openReading(
   return {
     files: new RemoteFiles(link, { bytesTransferred: 0, bytesTransmitted: 0 }, () => 0),
     signal: link.signal,
-    restored: () => link.request(FrameKind.control, encodeJson({ type: "restored" })),
+    restored: (tookAll) => link.request(FrameKind.control, encodeJson({ type: "restored", tookAll })),
     [Symbol.dispose]: close,
   };
 }

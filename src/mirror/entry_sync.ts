@@ -71,6 +71,7 @@ export class EntrySync {
         }
       }));
     }
+    await lots.settled();
     await lots.done();
     await this.courier.applied();
   }

@@ -41,11 +41,16 @@ export async function syncTrees(pass: Pass, paths: BytePath[], options: TreeOpti
     await sync.courier.applied();
   };
 
-  for await (const listing of walkFrom(route.from, paths, { ...options, wants })) {
-    signal.throwIfAborted();
-    await batches.start(route.limits().listings, () => syncListing(listing));
+  try {
+    for await (const listing of walkFrom(route.from, paths, { ...options, wants })) {
+      signal.throwIfAborted();
+      await batches.start(route.limits().listings, () => syncListing(listing));
+    }
+    await batches.done();
+  } finally {
+    // The caller takes this for the end of all reading.
+    await batches.settled();
   }
-  await batches.done();
 }
 
 /** Removes from listed folders the names that the connection sent and the near side no longer has. */

@@ -17,6 +17,8 @@ const PASSING = [
 /** How a batch is applied. */
 export interface Applying {
   options: number;
+  /** For a replay: when its checkpoint was made. */
+  replaySinceMs?: number;
   /** Runs one stretch of the work. This is where to hold it up. */
   step<T>(work: (files: LocalFiles) => Promise<T>): Promise<T>;
   /** Resolves, after a while, to whether an operation that met a passing error is to be tried again. */
@@ -26,11 +28,13 @@ export interface Applying {
 /** Applies a batch in order. Resolves to a failure record for each operation that was given up. */
 export async function applyAll(
   operations: Uint8Array,
-  { options, step, retry }: Applying,
+  { options, replaySinceMs, step, retry }: Applying,
 ): Promise<Uint8Array> {
   const found: Uint8Array[] = [];
   for (let left = operations, first = 0, tries = 0; left.length > 0;) {
-    const { failures, consumed, stopped } = await step((files) => files.applySome(left, first, options));
+    const { failures, consumed, stopped } = await step((files) =>
+      files.applySome(left, first, options, replaySinceMs)
+    );
     found.push(failures);
     if (consumed === left.length) break;
     const records = readRecords(left);

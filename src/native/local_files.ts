@@ -109,8 +109,9 @@ export class LocalFiles implements Files {
     operations: Uint8Array,
     first: number,
     options: number,
+    replaySinceMs = 0,
   ): Promise<{ failures: Uint8Array; consumed: number; stopped: number }> {
-    const args = this.#args(options, 0n);
+    const args = this.#args(options, BigInt(replaySinceMs) * 1_000_000n);
     const failures = await this.#call(APPLY, operations, first, args);
     return { failures, consumed: Number(args[Arg.consumed]), stopped: Number(args[Arg.stopped]) };
   }

@@ -4,6 +4,9 @@ import type { OpRecord } from "./record.ts";
 /** Up to this size a file's content travels inside its create record. */
 export const INLINE_BYTES_MAX = 128 * 1024;
 
+/** File times come from a clock that lags by up to one kernel tick. */
+export const CLOCK_TICK_MS = 12;
+
 const TYPE_MASK = 0o170000;
 const MTIME_AT = 24;
 const MTIME_BYTES = 12;

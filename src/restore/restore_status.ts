@@ -7,7 +7,7 @@ export const restoreOptionsSchema = z.object({
   overwriteNewer: z.boolean().default(true).describe("Even those that are newer here"),
   checksum: z.boolean().default(true).describe("Compare content, and fetch only the blocks that differ"),
   orphans: z.boolean().default(false).describe("Remove files here that the replica lacks"),
-  force: z.boolean().default(false).describe("A mass delete of orphans is meant"),
+  force: z.boolean().default(false).describe("Go on although that may remove or keep the wrong files"),
 });
 
 /** What RESTORE's options say. */

@@ -52,6 +52,8 @@ export interface ConnectionRecord {
   roots: SourceRoot[];
   /** The runs of ordered capture that the replica has followed without a break. */
   captureRuns: string;
+  /** Since when captured writes may have given stale copies the source's times. A mirror's end clears it. */
+  streamedSinceMs?: number;
   mirror: MirrorState;
   mirrorsStarted: number;
   /** How many differing files the last mirror was told to leave. */

@@ -82,6 +82,15 @@ export class MirrorControl {
     });
   }
 
+  /** What the replica seems to hold cannot be trusted. Unless AutoRemirror is 0, all is sent again. */
+  async resendAll(cause: string): Promise<void> {
+    await this.missed(cause);
+    const { mirror } = this.connection.record;
+    if (mirror.state === "due") {
+      await this.#become({ ...mirror, options: { ...mirror.options, different: false, checksum: false } });
+    }
+  }
+
   /** Runs each mirror that falls due, until the link ends. */
   async run(workspace: Workspace, feed: Feed, flow: Flow): Promise<never> {
     const { connection } = this;
@@ -105,7 +114,7 @@ export class MirrorControl {
           },
         });
         if (own.aborted) continue;
-        await connection.update({ mirror: { state: "done" } });
+        await connection.update({ mirror: { state: "done" }, streamedSinceMs: undefined });
         this.onEnded();
       } catch (error) {
         flow.peer.signal.throwIfAborted();

@@ -61,6 +61,21 @@ export class Restores {
     const paths = grant.roots.map((root) => root.source);
     this.refuseWhileRestoring(paths);
     refuseSelfCopy(grant.roots, placesOf(paths), grant.places);
+    if (request.options.orphans && !request.options.force && (!grant.complete || grant.behind)) {
+      throw new SmError(
+        "halted",
+        "The replica may lack files that are here, and ORPHANS would remove those. Use NOORPHANS, or add FORCE",
+      );
+    }
+    const earlier = this.list().findLast(({ repset }) => repset === grant.repset.name);
+    const mayKeepTorn = earlier?.state === "failed" &&
+      !(request.options.overwrite && request.options.overwriteNewer);
+    if (mayKeepTorn && !request.options.force) {
+      throw new SmError(
+        "halted",
+        `Restore ${earlier.id} failed and may have left a file half written, which these options would keep. Let it overwrite, or add FORCE`,
+      );
+    }
     const stop = new AbortController();
     const link = await openReading(machine, grant, this.parts.settings, stop.signal);
     try {
@@ -127,11 +142,15 @@ export class Restores {
         signal: link.signal,
         parts,
       });
-      await link.restored();
+      const hasSameRules = JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
+      const tookAll = hasSameRules && (options.overwrite || status.keptFiles === 0);
+      if (!tookAll) {
+        status.warnings.push("Some of the replica was left out, so if it was restore required, it still is");
+      }
+      await link.restored(tookAll);
       // Where files were kept or left out, or for another target, a mirror could overwrite or delete what only
       // a replica has. That is the operator's call.
-      const isWhole = status.keptFiles === 0 && grant.complete &&
-        JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
+      const isWhole = hasSameRules && status.keptFiles === 0 && grant.complete && !grant.behind;
       await Promise.all(
         held.map((connection) =>
           connection.restored(
@@ -175,9 +194,10 @@ function failure(cause: string): string {
   return `${cause.replace(/\.$/, "")}. RESTORE again to go on from there`;
 }
 
-function warningsOf({ complete, failedOver }: ReadingGrant): string[] {
+function warningsOf({ complete, failedOver, behind }: ReadingGrant): string[] {
   return [
     ...complete ? [] : ["The replica's last mirror did not end, so it may lack files"],
+    ...behind ? ["The replica is paused, and lacks the changes that wait for RESUMETARGET"] : [],
     ...failedOver
       ? [
         "The target still stands in for this source. Stop what writes there, or RESTORE again after FAILBACK",

@@ -75,7 +75,7 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
     });
     const pass = {
       route,
-      policy: guarded(mirrorPolicy(options, connection.parts.settings), workspace, feed),
+      policy: guarded(mirrorPolicy(options, connection.parts.settings), workspace),
       observer,
       signal,
     };
@@ -99,12 +99,11 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
 }
 
 /** Adds the files whose size and time cannot be trusted to those that a policy checks. */
-function guarded(policy: Policy, { survey }: Workspace, feed: Feed): Policy {
+function guarded(policy: Policy, { survey, connection }: Workspace): Policy {
   const devices = new Set(
     survey.roots.filter(({ kind }) => kind === "device").map(({ source }) => toBytePath(source)),
   );
-  // A captured write gives a stale copy the source's mtime, and may be one from just before the mirror.
-  const streamedSinceMs = feed.ordered ? Date.now() - feed.state(undefined).lagMs - 1000 : undefined;
+  const { streamedSinceMs } = connection.record;
   return {
     ...policy,
     checks: (entry) =>

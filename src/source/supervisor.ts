@@ -174,7 +174,8 @@ export class Supervisor {
     });
     const missed = await feed.resume(peer.welcome);
     if (missed) this.tasks.lost();
-    if (record.mirror.state === "due" && record.mirror.started) {
+    if (peer.welcome.lostWrites) await mirror.resendAll("the target's disk has lost writes");
+    else if (record.mirror.state === "due" && record.mirror.started) {
       await mirror.missed("the mirror was cut short");
     } else if (missed && !this.isNew && record.replicating) await mirror.missed(missed);
     if (record.mirror.state !== "due") await feed.startUnmirrored(flow);

@@ -12,12 +12,13 @@ import type { StoredConnection } from "./stored_connection.ts";
 
 /** The simulated target: a link that only counts. */
 export class TduPeer implements Peer {
-  readonly notice: Notice = { applied: 0, lastTask: 0, paused: false, problem: null };
+  readonly notice: Notice = { applied: 0, lastTask: 0, paused: false, consistent: true, problem: null };
   readonly welcome: Welcome = {
     ...this.notice,
     instance: "TDU",
     complete: true,
     position: null,
+    lostWrites: false,
     isRoot: true,
   };
   readonly #ended = new AbortController();

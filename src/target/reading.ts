@@ -10,8 +10,8 @@ import type { ReplicaRoot } from "./replica_record.ts";
 /** The right to read some paths over one link, for a restore or a dry run. */
 export interface Reading {
   files: Files;
-  /** The reader says that it has restored all. */
-  onRestored(): Promise<void>;
+  /** The reader has ended a restore. Only one that took all that is newer here lifts a fence. */
+  onRestored(tookAll: boolean): Promise<void>;
   close(): void;
 }
 

@@ -100,7 +100,14 @@ export class Receiver implements Attachment {
     if (replica.record.restoreRequired && control?.type !== "release") throw replica.fencedError();
     // Each request reaches the writer in its turn, and is then answered in its own time.
     const { reply } = await this.#arrivals.run(async () => {
-      if (control) return { reply: this.#control(replica, control).then(encodeJson) };
+      // Nothing may be applied after a request that was not.
+      const vital = <T>(
+        reply: Promise<T>,
+      ): Promise<T> => (reply.catch((error) => this.link.close(error)), reply);
+      if (control) {
+        const done = this.#control(replica, control).then(encodeJson);
+        return { reply: control.type === "orphans" ? done : vital(done) };
+      }
       if (header.kind === FrameKind.ask) return { reply: this.#answer(replica, header, payload) };
       const hasTask = (header.options & HAS_TASK) !== 0;
       if (hasTask) await this.#receiveTasks(replica, payload);
@@ -108,9 +115,7 @@ export class Receiver implements Attachment {
       const written = header.kind === FrameKind.apply
         ? writer.apply(payload, hasTask, this.link.signal)
         : writer.stream(payload, Number(header.value), hasTask, this.link.signal);
-      // Nothing may be applied after a batch that was not.
-      written.catch((error) => this.link.close(error));
-      return { reply: written };
+      return { reply: vital(written) };
     });
     return reply.catch((error) => {
       // Only a new hello can tell a folder that may be made again from a disk that is missing.
@@ -122,8 +127,7 @@ export class Receiver implements Attachment {
   async #serveReader(reading: Reading, header: FrameHeader, payload: Uint8Array): Promise<Uint8Array> {
     if (header.kind === FrameKind.ask) return answerReader(reading, header, payload);
     if (header.kind !== FrameKind.control) throw new SmError("accessDenied", "This link may only read");
-    restoredSchema.parse(decodeJson(payload));
-    return encodeJson(await reading.onRestored());
+    return encodeJson(await reading.onRestored(restoredSchema.parse(decodeJson(payload)).tookAll));
   }
 
   async #greet(header: FrameHeader, payload: Uint8Array): Promise<Welcome | null> {
@@ -147,8 +151,8 @@ export class Receiver implements Attachment {
       TARGET_EVENTS.linked,
       `The ${describeReplica(replica.record)} is linked from ${this.address}`,
     );
-    const { instance, writer: { complete } } = replica;
-    return { ...replica.notice(), instance, complete, position, isRoot: Deno.uid() === 0 };
+    const { instance, writer: { complete, lostWrites } } = replica;
+    return { ...replica.notice(), instance, complete, lostWrites, position, isRoot: Deno.uid() === 0 };
   }
 
   async #control(replica: Replica, control: Exclude<Control, { type: "status" }>): Promise<Disposal | void> {

@@ -192,8 +192,8 @@ export class Replica {
   }
 
   notice(): Notice {
-    const { applied, lastTask } = this.writer;
-    return { applied, lastTask, paused: this.record.paused, problem: this.#problem };
+    const { applied, lastTask, consistent } = this.writer;
+    return { applied, lastTask, consistent, paused: this.record.paused, problem: this.#problem };
   }
 
   status(): ReplicaStatus {

@@ -23,18 +23,17 @@ const RETRY_MS = 500;
 /** A replica's files: applying with patience, holding still, and making durable. */
 export class ReplicaDisk implements Files {
   readonly #changed = new Condition();
-  readonly #retired: Promise<void>[] = [];
   #open: { roots: OpenRoots; files: LocalFiles; backing: LocalFiles } | undefined;
   #paused = false;
   #steps = 0;
+  #uses = 0;
   #closed = false;
 
   constructor(private readonly ledger: Ledger, private readonly owner: DiskOwner) {}
 
   /** Makes the next use find the roots anew. */
   forgetRoots(): void {
-    if (this.#open) this.#retired.push(this.#open.files.close());
-    if (this.#retired.length > 1) this.#retired.push(Promise.all(this.#retired.splice(0)).then(() => {}));
+    this.#open?.files.close();
     this.#open = undefined;
   }
 
@@ -43,11 +42,17 @@ export class ReplicaDisk implements Files {
   }
 
   /** Resolves to the failure records. A full disk holds it up, as TGExecutionRetryLimit says. */
-  async apply(operations: Uint8Array, options: number, signal: AbortSignal): Promise<Uint8Array> {
+  async apply(
+    operations: Uint8Array,
+    options: number,
+    signal: AbortSignal,
+    replaySinceMs?: number,
+  ): Promise<Uint8Array> {
     let troubled = false;
     try {
       return await applyAll(operations, {
         options,
+        replaySinceMs,
         step: (work) => this.change(signal, work),
         retry: async ({ path }, errno, tries) => {
           const limit = this.owner.retryLimit();
@@ -104,7 +109,7 @@ export class ReplicaDisk implements Files {
   async close(): Promise<void> {
     this.#closed = true;
     this.forgetRoots();
-    await Promise.all(this.#retired);
+    await this.#changed.until(() => this.#uses === 0);
     this.ledger.close();
   }
 
@@ -120,11 +125,15 @@ export class ReplicaDisk implements Files {
         backing: new LocalFiles(roots.backing),
       };
     }
+    this.#uses++;
     try {
       return await work(this.#open);
     } catch (error) {
       if (error instanceof RootChanged) this.forgetRoots();
       throw error;
+    } finally {
+      this.#uses--;
+      this.#changed.notify();
     }
   }
 }

@@ -1,8 +1,8 @@
 import { hostname } from "node:os";
 import { sleep } from "../async/condition.ts";
 import { Limiter } from "../async/limiter.ts";
-import { messageOf } from "../errors/sm_error.ts";
-import type { CheckpointFile } from "../journal/checkpoint.ts";
+import { messageOf, SmError } from "../errors/sm_error.ts";
+import type { Checkpoint, CheckpointFile } from "../journal/checkpoint.ts";
 import { Journal, JournalDamaged } from "../journal/journal.ts";
 import { JournalApplier } from "../journal/journal_applier.ts";
 import type { LocalFiles } from "../native/local_files.ts";
@@ -37,6 +37,8 @@ export class ReplicaWriter {
   /** Consistent under watch capture. That is saved only at a clean stop, to keep syncs off the path of each write. */
   #rested = false;
   #streamed = 0;
+  /** What a journal that has been closed is to leave in the checkpoint, for as long as that cannot be saved. */
+  #unsaved: Partial<Checkpoint> | undefined;
 
   constructor(
     private readonly disk: ReplicaDisk,
@@ -61,7 +63,12 @@ export class ReplicaWriter {
   }
 
   get consistent(): boolean {
+    if (this.#unsaved) return false;
     return this.#applier ? !this.#applier.replaying : this.#rested || this.checkpoint.value.consistent;
+  }
+
+  get lostWrites(): boolean {
+    return this.checkpoint.value.lostWrites === true;
   }
 
   get lastTask(): number {
@@ -80,6 +87,7 @@ export class ReplicaWriter {
   /** Once earlier requests are through: where the stream would go on, if it can. */
   position(): Promise<Position | null> {
     return this.#order.run(async () => {
+      if (this.#unsaved) await this.#dropJournal({});
       const journal = this.#applier?.journal;
       await journal?.flush();
       this.#applier?.changed.notify();
@@ -118,7 +126,7 @@ export class ReplicaWriter {
   /** Resolves once all that came before is applied. With `durably`, it would also outlast a power cut. */
   async catchUp(signal: AbortSignal | undefined, durably = false): Promise<void> {
     const { caughtUp } = await this.#order.run(() => ({ caughtUp: this.#applier?.catchUp(signal, durably) }));
-    await (caughtUp ?? (durably ? this.disk.sync() : undefined));
+    await (caughtUp ?? (durably ? this.#sync() : undefined));
   }
 
   /** From here on the replica is not consistent, and with `mirror` not complete. */
@@ -138,8 +146,8 @@ export class ReplicaWriter {
   mirrored(signal: AbortSignal): Promise<void> {
     return this.#order.run(async () => {
       signal.throwIfAborted();
-      await this.disk.sync();
-      await this.checkpoint.save({ complete: true });
+      await this.#sync();
+      await this.checkpoint.save({ complete: true, lostWrites: false });
     });
   }
 
@@ -149,9 +157,15 @@ export class ReplicaWriter {
       signal.throwIfAborted();
       if (position) {
         await this.#unsettleNow(signal);
-        await this.disk.sync();
+        await this.#sync();
         Journal.erase(this.owner.journalFolder);
-        await this.checkpoint.save({ consistent: true, ...position, skip: 0, guards: {} });
+        await this.checkpoint.save({
+          consistent: true,
+          ...position,
+          skip: 0,
+          guards: {},
+          syncedAtMs: Date.now(),
+        });
         await this.#openJournal();
       } else this.#rested = true;
       this.owner.onChange();
@@ -165,9 +179,9 @@ export class ReplicaWriter {
   }
 
   /** The replica is not what it was thought to be. Only a mirror can mend that. */
-  invalidate(): Promise<void> {
+  invalidate(more: Partial<Checkpoint> = {}): Promise<void> {
     this.#rested = false;
-    return this.#order.run(() => this.#dropJournal({ consistent: false, complete: false }));
+    return this.#order.run(() => this.#dropJournal({ consistent: false, complete: false, ...more }));
   }
 
   /** Stops, leaving what a later run needs. Links must have ended. */
@@ -250,10 +264,20 @@ export class ReplicaWriter {
     }
   }
 
-  async #dropJournal(flags: { consistent: boolean; complete?: boolean }): Promise<void> {
+  /** The kernel reports a failed write-back once, so the next sync would succeed over the loss. */
+  async #sync(): Promise<void> {
+    await this.disk.sync().catch((error) => {
+      if (error instanceof SmError && error.kind === "io") this.#diverge(error.message, { lostWrites: true });
+      throw error;
+    });
+  }
+
+  async #dropJournal(flags: Partial<Checkpoint>): Promise<void> {
     const applier = this.#applier;
+    this.#unsaved = { ...this.#unsaved, ...flags };
     await applier?.close();
-    await this.checkpoint.save({ ...flags, epoch: null, guards: {} });
+    await this.checkpoint.save({ ...this.#unsaved, epoch: null, guards: {} });
+    this.#unsaved = undefined;
     this.#streamed = applier?.applied ?? this.#streamed;
     this.#applier = undefined;
     Journal.erase(this.owner.journalFolder);
@@ -267,7 +291,7 @@ export class ReplicaWriter {
       checkpoint,
       {
         ask: (question, records) => disk.ask(question, records),
-        apply: (operations, options, signal) => disk.apply(operations, options, signal),
+        apply: (...batch) => disk.apply(...batch),
         sync: () => disk.sync(),
         runTask: (record, signal) => this.#runTask(record, signal),
         onTrouble: owner.onTrouble,
@@ -277,8 +301,8 @@ export class ReplicaWriter {
     );
   }
 
-  #diverge(cause: string): void {
+  #diverge(cause: string, more?: Partial<Checkpoint>): void {
     this.owner.onDiverged(cause);
-    this.invalidate().catch((error) => this.owner.onTrouble(messageOf(error)));
+    this.invalidate(more).catch((error) => this.owner.onTrouble(messageOf(error)));
   }
 }

@@ -88,7 +88,7 @@ export class Replicas implements TargetModule {
       );
       const rivals = this.#overlapping(roots).filter((replica) => replica !== earlier);
       for (const old of clearRestoreRequired ? [] : [earlier, ...rivals]) {
-        if (old) await checkRestored(old, true, this.parts);
+        if (old) await checkRestored(old, { sourceId: source.id, deliberate: true }, this.parts);
       }
       const fenced = [earlier, ...rivals].find((replica) => replica?.record.restoreRequired);
       if (fenced && !clearRestoreRequired) throw fenced.fencedError();
@@ -206,7 +206,11 @@ export class Replicas implements TargetModule {
       );
     }
     if (hello.clearRestoreRequired) await this.unfence([replica.record.id]);
-    else await checkRestored(replica, hello.deliberate, this.parts);
+    else {await checkRestored(
+        replica,
+        { sourceId: replica.record.source.id, deliberate: hello.deliberate },
+        this.parts,
+      );}
     if (replica.record.restoreRequired) throw replica.fencedError();
     const { repset, capture, remapLinks, roots } = hello;
     checkPlacement(roots, hello.sourcePlaces, this.parts);

@@ -3,6 +3,8 @@ import { hostname } from "node:os";
 import { SmError } from "../errors/sm_error.ts";
 import { walkFrom } from "../mirror/walk.ts";
 import { showPath, toBytePath } from "../native/byte_path.ts";
+import { CLOCK_TICK_MS } from "../ops/entry.ts";
+import { isAbsent } from "../ops/files.ts";
 import { placesOf } from "../roots/places.ts";
 import { Selection } from "../rules/selection.ts";
 import { TARGET_EVENTS } from "./events.ts";
@@ -10,9 +12,6 @@ import { filesAsTheyAre, type Reading } from "./reading.ts";
 import type { Replica } from "./replica.ts";
 import { describeReplica, isFrom, type TargetParts } from "./replica_record.ts";
 import type { ReadingGrant, ReadingRequest } from "./target_module.ts";
-
-/** File times come from a clock that lags by up to one kernel tick. */
-const TICK_MS = 12;
 
 type Offer = Omit<ReadingGrant, "secret" | "dataPort" | "dataCertificate"> & { open(): Reading };
 
@@ -41,14 +40,16 @@ function offerRestore(request: ReadingRequest, replica: Replica, parts: TargetPa
     places: placesOf(roots.map((root) => root.target)),
     complete: replica.writer.complete,
     failedOver: parts.isFailedOver(id),
+    behind: replica.record.paused && replica.writer.journalBytes > 0,
     open(): Reading {
-      const asOfMs = Date.now() - TICK_MS;
+      const asOfMs = Date.now() - CLOCK_TICK_MS;
       const { disk, writer } = replica;
       const caughtUp = replica.record.paused ? undefined : writer.catchUp(undefined);
       caughtUp?.catch(() => {});
       return {
         files: { ask: async (...question) => (await caughtUp, disk.ask(...question)) },
-        async onRestored(): Promise<void> {
+        async onRestored(tookAll: boolean): Promise<void> {
+          if (!tookAll && (replica.record.restoreRequired || replica.record.restored?.guarded)) return;
           const guarded = replica.record.restoreRequired || replica.record.restored?.guarded === true;
           await replica.update({
             restoreRequired: false,
@@ -79,6 +80,7 @@ export function readingFor(request: ReadingRequest, replicas: Replica[], parts: 
     places: placesOf(roots.map((root) => root.target)),
     complete: own?.writer.complete ?? false,
     failedOver: false,
+    behind: false,
     open(): Reading {
       const files = own ? undefined : filesAsTheyAre(roots);
       return {
@@ -92,15 +94,17 @@ export function readingFor(request: ReadingRequest, replicas: Replica[], parts: 
 
 /**
  * Comes before a source writes to a replica that was restored after a failover. If anything has been written here
- * since, the replica is restore required again. Without the operator's word, it also waits for the failback.
+ * since, the replica is restore required again. It stays so for any machine but the one that was restored to, and
+ * without the operator's word that one waits for the failback.
  */
 export async function checkRestored(
   replica: Replica,
-  deliberate: boolean,
+  { sourceId, deliberate }: { sourceId: string; deliberate: boolean },
   parts: TargetParts,
 ): Promise<void> {
   const { id, restored, restoreRequired, repset, roots } = replica.record;
   if (!restored?.guarded || restoreRequired) return;
+  if (restored.by !== sourceId) throw replica.fencedError();
   if (!deliberate && parts.isFailedOver(id)) {
     throw new SmError(
       "restoreRequired",
@@ -112,11 +116,12 @@ export async function checkRestored(
     wants: (entry) => selection.has(entry.path, entry.isFolder),
     changedSinceMs: restored.asOfMs,
   });
-  for await (const { entries } of listings) {
-    const newer = entries.find((entry) => entry.changedSince(restored.asOfMs));
+  for await (const { entries, failures } of listings) {
+    const newer = entries.find((entry) => entry.changedSince(restored.asOfMs)) ??
+      failures.find((failure) => !isAbsent(failure));
     if (!newer) continue;
     await replica.update({ restoreRequired: true });
-    const cause = `the copy of ${showPath(newer.path)} has changed since it was restored`;
+    const cause = `the copy of ${showPath(newer.path)} may have changed since it was restored`;
     return parts.events.emit(
       TARGET_EVENTS.fenced,
       `The ${describeReplica(replica.record)} is restore required again: ${cause}`,

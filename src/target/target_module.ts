@@ -60,6 +60,7 @@ export const readingGrantSchema = grantSchema.extend(
   places: grantRequestSchema.shape.sourcePlaces,
   complete: z.boolean(),
   failedOver: z.boolean(),
+  behind: z.boolean().describe("It is paused, with changes that it has yet to apply"),
 });
 
 /** The right to read some paths over one link, and what the target knows of them. */

@@ -115,7 +115,7 @@ async function runUntilCut(folder: TempFolder, operations: number, random: Rando
     checkpoint,
     {
       ask: (question, records) => files.ask(question, records),
-      async apply(batch, options) {
+      async apply(batch, options, _signal, replaySinceMs) {
         const failures = [];
         for (const operation of readRecords(batch)) {
           failIfCut();
@@ -126,6 +126,7 @@ async function runUntilCut(folder: TempFolder, operations: number, random: Rando
           failures.push(
             await applyAll(operation.bytes, {
               options,
+              replaySinceMs,
               step: (work) => work(files),
               retry: () => Promise.resolve(false),
             }),
@@ -163,9 +164,13 @@ Deno.test("a replay ends right after power cuts at any point, with renames, link
     const source = folder.mkdir("source");
     for (let made = 0; made < 25;) if (await change(source, random)) made++;
     await mustRun(["cp", "-a", source, folder.join("replica")]);
+    const orphan = folder.write("replica/new/orphan", "theirs");
+    fs.mkdirSync(`${source}/new`);
     const journal = await Journal.open(folder.join("journal"), 0);
     for (let frame = 1; frame <= 4; frame++) {
-      const records: OpRecord[] = [];
+      const records: OpRecord[] = frame > 1
+        ? []
+        : [makeRecord(Op.create, "/r/new", { body: meta(0o040755) })];
       while (records.length < 30) {
         records.push(...[await change(source, random)].filter((record) => record !== undefined));
       }
@@ -173,6 +178,7 @@ Deno.test("a replay ends right after power cuts at any point, with renames, link
     }
     await journal.close();
     for (let tries = 0; !await runUntilCut(folder, 1 + random.below(20 + tries), random); tries++) cuts++;
+    fs.rmSync(orphan);
     assert.deepEqual(describe(folder.join("replica")), describe(source), `seed ${seed}`);
   }
   assert(cuts > SEEDS * 3);

@@ -69,3 +69,11 @@ Deno.test("each option of RESTORE keeps what it should, and the connection sends
   await pair.sh("echo again > after");
   await pair.assertSynced();
 });
+
+Deno.test("ORPHANS is refused with a replica whose mirror never ended", async () => {
+  await using pair = await Pair.start();
+  await pair.sh("echo only here > unsent; sleep 0.05");
+  await pair.dtcl(pair.connection("NOMIRROR"));
+  await assert.rejects(restore(pair, "ORPHANS"), /may lack files that are here/);
+  assert.equal(readFileSync(`${pair.data}/unsent`, "utf8"), "only here\n");
+});

@@ -4,6 +4,7 @@ import { HAS_TASK, type Welcome } from "../../link/messages.ts";
 import { statPaths } from "../../mirror/walk.ts";
 import type { BytePath } from "../../native/byte_path.ts";
 import { LocalFiles } from "../../native/local_files.ts";
+import { CLOCK_TICK_MS } from "../../ops/entry.ts";
 import { joinRecords, Op, OpFlag, type OpRecord, readRecords } from "../../ops/record.ts";
 import type { ChangeQueue, QueueBatch, QueueReader } from "../../queue/change_queue.ts";
 import { decodeTask, encodeTask, type NumberedTask } from "../../tasks/task_record.ts";
@@ -144,7 +145,7 @@ export class OrderedFeed implements Feed {
     return {
       idle: this.#sent === head && this.#unapplied.isEmpty && !this.#filter.unsettled && this.#consistent &&
         !reader.gap,
-      consistent: this.#consistent,
+      consistent: (flow?.peer.notice.consistent ?? true) && this.#consistent,
       queuedBytes: reader.gap ? 0 : Math.max(0, head - reader.held.offset),
       lagMs: this.#unapplied.ageMs ?? (reader.gap ? 0 : reader.ageMs(Math.max(next, reader.held.offset))),
       warnings: [],
@@ -183,8 +184,14 @@ export class OrderedFeed implements Feed {
     this.#unsettle(flow);
     // The target must have let go of its journal before this counts as continuous, whatever happens next.
     await flow.peer.control({ type: "unsettle", mirror: false });
-    this.#sent = (await this.reader.restart()).offset;
-    await connection.update({ captureRuns: runsOf(survey) });
+    const restartedAtMs = Date.now() - CLOCK_TICK_MS;
+    const { offset } = await this.reader.restart();
+    await connection.update({
+      captureRuns: runsOf(survey),
+      streamedSinceMs: connection.record.streamedSinceMs ?? restartedAtMs,
+    });
+    this.#sent = offset;
+    connection.changed.notify();
   }
 
   #unsettle(flow: Flow): void {
