@@ -3,19 +3,28 @@ import { TaskGroup } from "../async/task_group.ts";
 import { SmError } from "../errors/sm_error.ts";
 import { POOLED_BYTES, releaseBuffer, takeBuffer } from "../ops/buffer_pool.ts";
 import { type Files, Listed, type Question, QUESTIONS } from "../ops/files.ts";
-import { NO_RECORDS, readRecords, RecordWriter } from "../ops/record.ts";
+import { NO_RECORDS, Op, readRecords, RecordWriter } from "../ops/record.ts";
 import type { BytePath } from "./byte_path.ts";
 import { Errno } from "./errno.ts";
 import type { Ledger } from "./ledger.ts";
 import { bind } from "./library.ts";
 import { checked } from "./system_error.ts";
 
+const FILES_PARAMETERS = [
+  "u32",
+  "buffer",
+  "usize",
+  "buffer",
+  "usize",
+  "u32",
+  "buffer",
+  "usize",
+  "buffer",
+] as const;
+
 const native = bind({
-  sm_files: {
-    parameters: ["u32", "buffer", "usize", "buffer", "usize", "u32", "buffer", "usize", "buffer"],
-    result: "i64",
-    nonblocking: true,
-  },
+  sm_files: { parameters: FILES_PARAMETERS, result: "i64", nonblocking: true },
+  sm_files_here: { name: "sm_files", parameters: FILES_PARAMETERS, result: "i64" },
   sm_identify: { parameters: ["buffer", "buffer"], result: "i32" },
   sm_close: { parameters: ["i32"], result: "void" },
 });
@@ -24,6 +33,8 @@ const APPLY = QUESTIONS.length;
 const ANSWER_BYTES_MAX = 32 * 1024 * 1024;
 /** Smaller answers are copied out, so that holding them does not hold a pooled buffer. */
 const COPIED_BYTES_MAX = 512 * 1024;
+const SLIGHT_BYTES_MAX = 2048;
+const SLIGHT_RECORDS_MAX = 2;
 const OPEN_LISTINGS_MAX = 256;
 
 /** The fields of `call_args` in native/files/call.h. */
@@ -172,7 +183,7 @@ export class LocalFiles implements Files {
       if (this.#closed) throw new SmError("conflict", "The files have been closed");
       const output = takeBuffer(capacity);
       const tree = this.#tree;
-      const call = native().sm_files(
+      const call = native()[isSlight(which, input) ? "sm_files_here" : "sm_files"](
         which,
         tree,
         BigInt(tree.length),
@@ -183,7 +194,7 @@ export class LocalFiles implements Files {
         BigInt(capacity),
         args,
       );
-      this.#calls.add(call);
+      if (call instanceof Promise) this.#calls.add(call);
       const result = Number(await call);
       if (result > COPIED_BYTES_MAX) return output.subarray(0, result);
       const answer = result > 0 ? output.slice(0, result) : NO_RECORDS;
@@ -194,6 +205,15 @@ export class LocalFiles implements Files {
     }
     throw tooLarge();
   }
+}
+
+/** Looking at a few files, or reading a few small ones, takes less than handing that to another thread. */
+function isSlight(which: number, input: Uint8Array): boolean {
+  if (input.length > SLIGHT_BYTES_MAX || (QUESTIONS[which] !== "stat" && QUESTIONS[which] !== "read")) {
+    return false;
+  }
+  const records = readRecords(input);
+  return records.length <= SLIGHT_RECORDS_MAX && records.every(({ type }) => type === Op.name);
 }
 
 function tooLarge(): SmError {

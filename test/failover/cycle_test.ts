@@ -65,6 +65,9 @@ rootTest("the runbook's whole cycle loses nothing", async () => {
   const restore = `$id = RESTORE service FROM ${lab.beta.v4} ORIGINAL alpha; WAITONRESTORE $id`;
   await site.onTarget("FAILOVER alpha FORCE");
   await lab.ownedBy("beta", SERVICE.v4);
+  folder.write("replica/page", "kept from the restore");
+  await site.onSource(restore.replace("alpha;", "alpha NOOVERWRITE;"));
+  await assert.rejects(site.onSource("MIRROR START 1"), /restore required/i);
   await site.onSource(restore);
   folder.write("replica/page", "too late for the restore");
   await site.onTarget("FAILBACK alpha");
