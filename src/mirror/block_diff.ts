@@ -57,7 +57,9 @@ export async function diffFiles(files: Entry[], comparison: Comparison): Promise
     });
   };
   for (const file of files) {
-    for await (const span of spansOf(comparison.from, file)) {
+    for await (
+      const span of spansOf(comparison.from, file, (failure) => comparison.onFailure(failure, "from"))
+    ) {
       const step = span.hole ? span.length : GROUP_BYTES;
       for (let offset = span.offset, end = offset + span.length; offset < end; offset += step) {
         const length = Math.min(step, end - offset);

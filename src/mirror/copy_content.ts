@@ -50,6 +50,7 @@ export async function copyContent(pass: Pass, courier: Courier, copies: Copy[]):
   const replaced = await sendDifferences(pass, courier, copies.filter((copy) => copy.how === "diff"));
   const whole = [...copies.filter((copy) => copy.how !== "diff"), ...await sendCreations(courier, replaced)];
   await sendWhole(pass, courier, whole);
+  await courier.appliedSoFar();
   const done = new Map(
     [...copies, ...whole].filter((copy) => copy.touch).map(({ file }) => [file.path, file]),
   );
@@ -73,7 +74,9 @@ async function sendWhole({ route, observer }: Pass, courier: Courier, copies: Co
   };
   for (const { file, how } of copies) {
     const { path, identity } = file;
-    for await (const { offset, length, hole } of spansOf(route.from, file)) {
+    for await (
+      const { offset, length, hole } of spansOf(route.from, file, (failure) => courier.readFailed(failure))
+    ) {
       if (!hole) reads.push({ path, identity, offset, length });
       else if (how === "fresh") observer.progressed(0, length);
       else reads.push({ path, identity, offset, length, hole });

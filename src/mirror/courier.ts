@@ -25,6 +25,7 @@ const RECORD_BYTES_GUESS = 192;
 export class Courier {
   readonly #applying = new TaskGroup();
   readonly #failed = new Set<BytePath>();
+  #lastApplied: Promise<void> | undefined;
 
   constructor(private readonly pass: Pass) {}
 
@@ -61,6 +62,7 @@ export class Courier {
         else if (record.type === Op.failure) observer.failed(record.path, record.a, "read");
         else observer.postponed(record.path);
       }
+      route.checkAbsences();
       return readRecords(removals.finish());
     });
   }
@@ -75,7 +77,7 @@ export class Courier {
         signal.throwIfAborted();
         if (operations.length === 0) return;
         this.#applying.add(
-          route.to.apply(joinRecords(operations)).then((failures) => {
+          this.#lastApplied = route.to.apply(joinRecords(operations)).then((failures) => {
             for (const failure of readRecords(failures)) this.writeFailed(failure);
           }),
         );
@@ -95,6 +97,11 @@ export class Courier {
   writeFailed({ path, a }: OpRecord): void {
     if (!this.#failed.has(path)) this.pass.observer.failed(path, a, "write");
     this.#failed.add(path);
+  }
+
+  /** Resolves when what has been sent by now is applied, and its failures are known. */
+  async appliedSoFar(): Promise<void> {
+    await this.#lastApplied;
   }
 
   /** Resolves when all that was sent is applied. */

@@ -1,5 +1,5 @@
 import { SmError } from "../errors/sm_error.ts";
-import { type BytePath, showPath } from "../native/byte_path.ts";
+import { type BytePath, isWithin, showPath } from "../native/byte_path.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
 
 const KEPT_MAX = 10_000;
@@ -19,7 +19,7 @@ export function describeFailure(path: BytePath, errno: number, action: string): 
 
 /** The files that could not be read or written. They are tried again until they can. */
 export class Failures {
-  readonly #messages = new Map<BytePath, string>();
+  readonly #messages = new Map<BytePath, { message: string }>();
   readonly #logged = new Set<string>();
   /** Those past the most that are kept. Only a mirror finds them again. */
   #unkept = 0;
@@ -33,7 +33,7 @@ export class Failures {
   /** One line on them all, or null when there are none. */
   get summary(): string | null {
     if (this.count === 0) return null;
-    const [first = "Some files failed"] = this.#messages.values();
+    const first = this.#messages.values().next().value?.message ?? "Some files failed";
     return this.count === 1 ? first : `${first} (and ${this.count - 1} more files; see the event log)`;
   }
 
@@ -42,7 +42,7 @@ export class Failures {
   }
 
   add(path: BytePath, message: string): void {
-    if (this.#messages.size < KEPT_MAX) this.#messages.set(path, message);
+    if (this.#messages.size < KEPT_MAX || this.#messages.has(path)) this.#messages.set(path, { message });
     else this.#unkept++;
     if (this.#logged.size >= LOGGED_MAX || this.#logged.has(message)) return;
     this.#logged.add(message);
@@ -51,9 +51,22 @@ export class Failures {
     );
   }
 
-  /** The path is being tried again. */
-  remove(path: BytePath): void {
-    this.#messages.delete(path);
+  /** Whether a path has failed, or for a folder, anything below it. */
+  hasWithin(path: BytePath, isFolder: boolean): boolean {
+    return this.#messages.has(path) ||
+      (isFolder && this.#messages.keys().some((failed) => isWithin(failed, path)));
+  }
+
+  /** Some paths are being tried again. Once that has ended, call what this returns: it clears those that did not fail anew. */
+  retrying(paths: Iterable<BytePath>): () => void {
+    const before = this.#messages.size === 0
+      ? []
+      : [...paths].map((path) => [path, this.#messages.get(path)] as const);
+    return () => {
+      for (const [path, failure] of before) {
+        if (this.#messages.get(path) === failure) this.#messages.delete(path);
+      }
+    };
   }
 
   clear(): void {

@@ -39,6 +39,8 @@ export interface Route {
   isExact(path: BytePath): boolean;
   /** Resolves when it is safe to take an absence for a delete. */
   beforeRemoving(signal: AbortSignal): Promise<void>;
+  /** Throws if what has just been found absent may only be hidden, as on a disk that has been unmounted. */
+  checkAbsences(): void;
 }
 
 /** What to send. */
@@ -107,6 +109,7 @@ export function plainRoute(from: Files, to: WritableFiles, selection: Selection)
     limits: () => ({ chunkBytes: 2 * 1024 * 1024, listings: 4 }),
     isExact: () => false,
     beforeRemoving: () => Promise.resolve(),
+    checkAbsences: () => {},
   };
 }
 

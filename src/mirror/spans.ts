@@ -1,6 +1,6 @@
 import type { Entry } from "../ops/entry.ts";
 import type { Files } from "../ops/files.ts";
-import { Op, readRecords, RecordWriter } from "../ops/record.ts";
+import { Op, type OpRecord, readRecords, RecordWriter } from "../ops/record.ts";
 
 /** The unit of block diff. */
 export const PAGE_BYTES = 4096;
@@ -18,8 +18,12 @@ const HOLE_BYTES_MIN = 1024 * 1024;
 /** EXTENTS_MAX in native/files/read.c: the last of this many ranges stands for all the rest. */
 const EXTENTS_MAX = 4096;
 
-/** Covers a file with spans, so that no work is spent on large holes. */
-export async function* spansOf(files: Files, file: Entry): AsyncGenerator<Span> {
+/** Covers a file with spans, so that no work is spent on large holes. After a failure it covers no more. */
+export async function* spansOf(
+  files: Files,
+  file: Entry,
+  onFailure: (failure: OpRecord) => void,
+): AsyncGenerator<Span> {
   const { size } = file;
   let dataStart = 0;
   let dataEnd = size < ASKED_BYTES_MIN ? size : 0;
@@ -30,11 +34,7 @@ export async function* spansOf(files: Files, file: Entry): AsyncGenerator<Span> 
       body: file.identity,
     });
     const extents = readRecords(await files.ask("extents", request.finish()));
-    if (extents[0]?.type === Op.failure) {
-      // Whoever uses the span meets the same failure and reports it.
-      yield { offset: dataStart, length: Math.min(PAGE_BYTES, size - dataStart), hole: false };
-      return;
-    }
+    if (extents[0]?.type === Op.failure) return onFailure(extents[0]);
     from = extents.length === EXTENTS_MAX ? extents.pop()!.a : size;
     for (const extent of extents) {
       const start = extent.a - extent.a % PAGE_BYTES;

@@ -22,13 +22,17 @@ export async function syncTrees(pass: Pass, paths: BytePath[], options: TreeOpti
   const { changedSinceMs } = options;
   const wants = (entry: Entry): boolean => route.selection.has(entry.path, entry.isFolder);
   const batches = new TaskGroup();
+  const changedFolders = new Set<BytePath>();
   let named: Promise<void> | undefined;
 
   const syncListing = async ({ entries, listed, failures }: Listing): Promise<void> => {
     const sync = new EntrySync(pass);
     if (options.onEntry) entries.forEach(options.onEntry);
     if (changedSinceMs) {
-      entries = entries.filter((entry) => !entry.isFolder || entry.changedSince(changedSinceMs));
+      entries = entries.filter((entry) =>
+        !entry.isFolder || (entry.changedSince(changedSinceMs) && changedFolders.add(entry.path))
+      );
+      listed = listed.filter(({ path }) => changedFolders.delete(path));
     }
     for (const failure of failures) {
       const { path } = failure;

@@ -146,6 +146,7 @@ export class Connection implements ConnectionControl {
       workspace.retryFailures();
       await feed.barrier(flow, signal);
       await unlessAborted(flow.peer.control({ type: "sync" }), signal);
+      workspace.deletes.vouch();
       workspace.failures.check();
     });
   }

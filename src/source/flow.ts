@@ -68,6 +68,7 @@ export class Flow {
       }),
       isExact: (path) => feed.isExact(path),
       beforeRemoving: (signal) => feed.beforeRemoving(signal),
+      checkAbsences: this.workspace.checkSurvey,
     };
   }
 }

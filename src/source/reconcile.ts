@@ -79,8 +79,9 @@ export async function keepReconciling(
   const run = async (work: Work): Promise<void> => {
     let cutShort = true;
     try {
-      for (const path of work.changes.keys()) failures.remove(path);
+      const clearMended = failures.retrying(work.changes.keys());
       await reconcile(work.changes, flow.live, workspace.observe(work), signal, () => started(work));
+      clearMended();
       cutShort = false;
     } catch (error) {
       flow.peer.close(error);

@@ -58,8 +58,8 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
   let keptFiles = 0;
   workspace.walking = true;
   try {
-    const unsettled = flow.peer.control({ type: "unsettle", mirror: true });
-    await Promise.all([unsettled, feed.beforeMirror(flow)]);
+    await flow.peer.control({ type: "unsettle", mirror: true });
+    await feed.beforeMirror(flow);
     workspace.failures.clear();
     workspace.links.clear();
     workspace.linksSuspect = false;

@@ -105,8 +105,10 @@ export async function runVerify(
       }));
     await settle(suspects);
     if (options.sync && totals.orphans > 0) {
+      // Open work keeps the replica from settling before the last orphan has gone.
+      const work = backlog.takeAll();
       feed.beforeRepair(flow);
-      await removeOrphans(workspace, flow, route, signal);
+      await removeOrphans(workspace, flow, route, signal).finally(() => backlog.end(work));
       await barrier();
     }
     if (totals.mended > 0) await flow.peer.control({ type: "sync" });

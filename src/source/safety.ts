@@ -1,14 +1,12 @@
 /** The checks that stand between an accident on the source and the only other copy. */
 import { SmError } from "../errors/sm_error.ts";
 import { walk } from "../mirror/walk.ts";
-import { type BytePath, isWithin, nameOf, showPath, toBytePath } from "../native/byte_path.ts";
+import { type BytePath, nameOf, showPath, toBytePath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
 import type { Files } from "../ops/files.ts";
 import { readMounts } from "../roots/mounts.ts";
+import type { DeleteRun } from "./delete_run.ts";
 import type { Survey } from "./survey.ts";
-
-/** A folder that loses no more names than this at once is in ordinary use, even if that empties it. */
-const ORDINARY_DELETES_MAX = 10;
 
 /** Whether a mirror would leave nothing of what was sent to a folder. */
 export function wouldEmptyReplica(sourceHasFiles: boolean, replicaHasSentFiles: boolean): boolean {
@@ -49,13 +47,14 @@ export async function refuseEmptying({ roots, selection }: Survey, from: Files, 
 export async function findEmptying(
   { tree, protections }: Survey,
   files: Files,
-  deletes: { count: number; last: BytePath },
+  deletes: DeleteRun,
 ): Promise<SmError | undefined> {
-  if (deletes.count <= ORDINARY_DELETES_MAX) return undefined;
-  const root = tree.findLast(({ prefix, leaf, kind }) => !leaf && !kind && isWithin(deletes.last, prefix));
-  if (!root) return undefined;
-  const isMountPoint = protections.some(({ path }) => path === root.prefix) ||
-    readMounts().some(({ path }) => path === root.folder);
-  if (!isMountPoint || await holdsAny(files, root.prefix, () => true)) return undefined;
-  return new SmError("io", `all that was in ${showPath(root.prefix)} has been deleted`);
+  const { hardHit } = deletes;
+  for (const root of tree.filter(({ prefix, leaf, kind }) => !leaf && !kind && hardHit.includes(prefix))) {
+    const isMountPoint = protections.some(({ path }) => path === root.prefix) ||
+      readMounts().some(({ path }) => path === root.folder);
+    if (!isMountPoint || await holdsAny(files, root.prefix, () => true)) continue;
+    return new SmError("io", `all that was in ${showPath(root.prefix)} has been deleted`);
+  }
+  return undefined;
 }

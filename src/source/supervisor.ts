@@ -85,11 +85,7 @@ export class Supervisor {
 
   /** Looks at the roots and their capture now, and starts over if they have changed. */
   checkRoots(): void {
-    try {
-      if (this.current && !this.connection.record.restoring && this.#survey().key !== this.#currentKey) {
-        this.#startOver();
-      }
-    } catch {
+    if (this.current && !this.connection.record.restoring && this.#hasChanged(this.#currentKey)) {
       this.#startOver();
     }
   }
@@ -100,6 +96,15 @@ export class Supervisor {
     this.#link.abort(new Relink());
     await this.#ended;
     await this.#discard(forGood);
+  }
+
+  #hasChanged(key: string): boolean {
+    try {
+      return this.#survey().key !== key;
+    } catch {
+      // The next attempt meets the same error, and reports it.
+      return true;
+    }
   }
 
   #startOver(): void {
@@ -228,7 +233,9 @@ export class Supervisor {
       if (this.current && found.key === this.#currentKey) return this.current;
       await this.#discard(this.current !== undefined);
       await connection.update();
-      const workspace = new Workspace(connection, found);
+      const workspace = new Workspace(connection, found, () => {
+        if (this.#hasChanged(found.key)) throw new RootChanged();
+      });
       const reader = await parts.queue.reader(record.id);
       const ordered = found.protections.length > 0 && record.replicating;
       if (!ordered) await reader.remove();

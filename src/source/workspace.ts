@@ -4,6 +4,7 @@ import { newSeed, type Observer, UNOBSERVED } from "../mirror/route.ts";
 import { type BytePath, isWithin, parentOf } from "../native/byte_path.ts";
 import { Errno } from "../native/errno.ts";
 import { Backlog, RECHECK, type Work } from "./backlog.ts";
+import { DeleteRun } from "./delete_run.ts";
 import { SOURCE_EVENTS } from "./events.ts";
 import type { StoredConnection } from "./stored_connection.ts";
 import type { Survey } from "./survey.ts";
@@ -16,6 +17,7 @@ const OUT_OF_STEP: number[] = [Errno.ENOENT, Errno.ENOTDIR, Errno.ESTALE];
 export class Workspace {
   readonly backlog: Backlog;
   readonly failures: Failures;
+  readonly deletes: DeleteRun;
   readonly links: LinkTable = new LinkTable();
   readonly seed: bigint = newSeed();
   /** Whether some file's names may not be linked on the target, until a walk has seen them all. */
@@ -23,7 +25,13 @@ export class Workspace {
   /** Whether a mirror's walk is under way. */
   walking = false;
 
-  constructor(readonly connection: StoredConnection, readonly survey: Survey) {
+  /** `checkSurvey` throws if the roots or the mounts below them are no longer as surveyed. */
+  constructor(
+    readonly connection: StoredConnection,
+    readonly survey: Survey,
+    readonly checkSurvey: () => void,
+  ) {
+    this.deletes = new DeleteRun(survey.paths);
     this.backlog = new Backlog(survey.paths, connection.changed.notify, () => {
       connection.report(
         SOURCE_EVENTS.rescan,
@@ -43,6 +51,12 @@ export class Workspace {
   has(path: BytePath, isFolder: boolean): boolean {
     return this.survey.selection.has(path, isFolder) &&
       this.survey.paths.some((root) => isWithin(path, root));
+  }
+
+  /** If a rename of this path leaves its copy in doubt: the generation in which to look at it again. */
+  doubt(path: BytePath, isFolder: boolean): number | undefined {
+    return this.backlog.doubt(path, isFolder) ??
+      (this.failures.hasWithin(path, isFolder) ? this.backlog.generation : undefined);
   }
 
   /** Puts the files that failed back in line. */

@@ -68,6 +68,7 @@ captureTest("hard links stay linked, and follow writes through a name outside th
       "echo more >> ../out",
       "ln single ../later; echo more >> ../later",
       "ln ../incoming c; ln ../incoming sub/d; chmod 600 ../incoming",
+      "echo alone > f; ln f ../brief; sleep 0.3; echo more >> ../brief; rm ../brief",
       "rm a; echo again >> ../out; mv ../out e",
     ]
   ) {
@@ -86,7 +87,7 @@ rootTest("a write through a hard link outside the protected folder is found", as
   await pair.waitForStatus(({ inSync }) => inSync);
   await assertArrived();
   await pair.source.restart();
-  await pair.sh("echo again >> ../out");
+  await pair.sh("rm a; echo again >> ../out; mv ../out ../linked; cp ../linked ../out; rm ../linked");
   await pair.dtcl("WAITONSYNC 1 TIMEOUT 60");
   await assertArrived();
   assert.equal((await pair.status()).consistent, true);

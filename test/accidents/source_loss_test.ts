@@ -63,6 +63,19 @@ rootTest("a disk below the set's root may go and come back", async () => {
   await assertCatchesUp(pair);
 });
 
+rootTest("files that a lazy unmount hides are not taken for deleted", async () => {
+  await using pair = await Pair.start();
+  const disk = await Disk.make(pair, "data/d3");
+  const assertKept = await mirrored(pair);
+  await pair.dtcl("TRANSMISSION PAUSE " + pair.target.address);
+  await pair.sh("chmod u+w d3/f*; umount --lazy d3");
+  await pair.dtcl("TRANSMISSION RESUME " + pair.target.address);
+  await assertHalts(pair, /d3" is no longer mounted/);
+  await assertKept();
+  await disk.mount();
+  await assertCatchesUp(pair);
+});
+
 rootTest("a protected folder whose disk is missing at boot halts", async () => {
   await using pair = await Pair.start();
   const disk = await Disk.make(pair, "data");
@@ -124,6 +137,12 @@ for (const capture of ["watch", "ordered"] as const) {
       await pair.assertSynced();
       await pair.sh("rm spooled");
       await pair.assertSynced();
+      const { mirrorsStarted } = await pair.status();
+      await pair.sh("mkdir scratch; touch f{1..30} scratch/f{1..30}");
+      await assertCatchesUp(pair);
+      await pair.sh("rm -r *");
+      await pair.assertSynced();
+      assert.equal((await pair.status()).mirrorsStarted, mirrorsStarted);
     },
   );
 }

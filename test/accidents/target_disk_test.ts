@@ -43,9 +43,11 @@ for (const capture of ["watch", "ordered"] as const) {
 
     await pair.dtcl(`SET TGExecutionRetryLimit=1 ${pair.target.address}`);
     free = await disk.fill();
-    await pair.sh("head -c 1M /dev/urandom > given-up");
+    await pair.sh("head -c 1M /dev/urandom > new/given-up");
     assert.equal((await pair.waitForStatus(({ failedFiles }) => failedFiles > 0)).inSync, false);
     assert.match(await pair.refused("WAITONSYNC 1 TIMEOUT 60"), /given-up.*No space/i);
+    // The failure must follow the file.
+    await pair.sh("mv new renamed");
     free();
     await pair.assertSynced();
   });

@@ -24,6 +24,10 @@ rootTest("workloads run clean on a protected folder and leave an equal replica",
       await shell(pair.data, script);
       await pair.assertCaughtUp();
     });
+  await step(
+    "stress-ng leaves the folder empty",
+    "stress-ng --temp-path . --dentry 1 --dentries 200 --timeout 1",
+  );
   await step("every kind of change", await buildExercise(pair.folder));
   await step("inherited ACLs", "mkdir acl; setfacl -m d:u:54321:rw acl; mkdir acl/sub; echo x >acl/sub/file");
   for (const engine of ENGINES) {

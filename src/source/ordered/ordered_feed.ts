@@ -14,6 +14,7 @@ import type { Flow } from "../flow.ts";
 import { findEmptying } from "../safety.ts";
 import { sweep } from "../sweep.ts";
 import type { Workspace } from "../workspace.ts";
+import { lookPastDeletes } from "./look_past_deletes.ts";
 import { OutsideLinks } from "./outside_links.ts";
 import { Pace } from "./pace.ts";
 import { StreamFilter } from "./stream_filter.ts";
@@ -23,8 +24,6 @@ const SETTLE_RETRY_MS = 100;
 const SETTLE_ROUNDS = 5;
 const CONFIRM_MS = 1500;
 const OUTSIDE_LINKS_MS = 30_000;
-/** A run of deletes is held until there has been none for this long, in case the root itself is about to go. */
-const QUIET_MS = 250;
 
 /** Ordered capture: the queue's operations go to the target in the order in which they happened. */
 export class OrderedFeed implements Feed {
@@ -43,6 +42,10 @@ export class OrderedFeed implements Feed {
   #consistent = false;
   /** Deletes before this offset have been seen not to end in that of a root. */
   #clearedUpTo = 0;
+  /** A root has been emptied, so only a mirror that has passed its checks may delete. */
+  #holdsDeletes = false;
+  /** When the first write was captured that may have reached the set through a name outside it. */
+  #suspectSinceMs: number | undefined;
   #flushing: Promise<void> | undefined;
 
   /** `onGap` hears that the queue has lost a change, or holds some that only a mirror may pass on. */
@@ -91,7 +94,7 @@ export class OrderedFeed implements Feed {
     if (this.#sent === undefined) await this.#restart(flow);
     this.#unsettle(flow);
     this.#filter.forget();
-    this.#filter.mayHaveLinks = false;
+    this.#filter.mayHaveLinks = this.#holdsDeletes = false;
   }
 
   async afterMirror(flow: Flow, _generation: number, signal: AbortSignal): Promise<void> {
@@ -133,8 +136,8 @@ export class OrderedFeed implements Feed {
     return this.#filter.isExact(path);
   }
 
-  beforeRemoving(): Promise<void> {
-    return Promise.resolve();
+  beforeRemoving(signal: AbortSignal): Promise<void> {
+    return this.workspace.connection.changed.until(() => !this.#holdsDeletes, signal);
   }
 
   state(flow: Flow | undefined): FeedState {
@@ -160,8 +163,18 @@ export class OrderedFeed implements Feed {
   async #keepLooking(flow: Flow): Promise<never> {
     for (;;) {
       await sleep(OUTSIDE_LINKS_MS, flow.peer.signal);
+      if (this.#filter.unsettled && this.#sent !== undefined) await this.#passFence(flow);
       if (this.#outsideLinks.isDue) await this.#lookOutside(flow);
     }
+  }
+
+  /** Waits for the stream to pass all that has happened, which ends the doubt about finished work. Resolves to when it began. */
+  async #passFence(flow: Flow, signal?: AbortSignal): Promise<number> {
+    const fencedAt = performance.now();
+    const fence = await this.#queue.fence();
+    await flow.until(() => this.#sent! >= fence, signal);
+    this.workspace.backlog.forget(fencedAt);
+    return fencedAt;
   }
 
   /** Resolves to whether something was changed past the capture, and is now in the backlog. */
@@ -234,6 +247,7 @@ export class OrderedFeed implements Feed {
     const { operations, incomplete, threatensRoots } = this.#filter.filter(records);
     if (threatensRoots) await this.#checkRoots(flow, records, end);
     if (incomplete) {
+      if (workspace.linksSuspect) this.#suspectSinceMs ??= Date.now() - ageMs - 1000;
       this.#filter.unsettled = wasUnsettled;
       this.#unsettle(flow);
     }
@@ -267,27 +281,14 @@ export class OrderedFeed implements Feed {
 
   /** Throws if a root has gone or been emptied. `rm -r` takes a folder last, so it first looks past a run of deletes. */
   async #checkRoots(flow: Flow, records: OpRecord[], end: number): Promise<void> {
-    const { survey, connection } = this.workspace;
-    const isDelete = ({ type }: OpRecord): boolean => type === Op.remove;
-    const deletes = { count: 0, last: "" };
-    const tally = (batch: OpRecord[]): void => {
-      for (const { path } of batch.filter(isDelete)) {
-        if (this.workspace.has(path, false)) [deletes.count, deletes.last] = [deletes.count + 1, path];
-      }
-    };
-    tally(records);
-    let offset = end;
-    for (let run = records.slice(-1); offset > this.#clearedUpTo && run.every(isDelete);) {
-      await this.reader.waitPast(offset, AbortSignal.any([flow.peer.signal, AbortSignal.timeout(QUIET_MS)]));
-      const next = await this.reader.read(offset, flow.chunkBytes);
-      if (next.end === offset) break;
-      [run, offset] = [readRecords(next.records), next.end];
-      tally(run);
-      if (run.every(isDelete)) this.#clearedUpTo = offset - 1;
-    }
+    const { survey, connection, deletes } = this.workspace;
+    // Batches within a run of deletes that has been judged as a whole need no second look.
+    if (end <= this.#clearedUpTo) return;
+    const lookedUpTo = await lookPastDeletes(this.workspace, this.reader, flow, { records, end });
     await statPaths(this.files, survey.paths);
     const emptying = await findEmptying(survey, this.files, deletes);
-    if (!emptying) return;
+    if (!emptying) return void (this.#clearedUpTo = lookedUpTo);
+    this.#holdsDeletes = true;
     // The stream must not go on from here, even after a restart.
     await connection.update({ captureRuns: "" });
     this.onGap(emptying);
@@ -300,7 +301,10 @@ export class OrderedFeed implements Feed {
     await flow.until(() => this.#sent! >= offset && this.reader.held.offset >= offset, signal);
     for (let round = 0; round < SETTLE_ROUNDS && !this.#consistent; round++) {
       const generation = backlog.generation++;
-      await flow.until(() => backlog.isThrough(generation), signal);
+      do {
+        await flow.until(() => backlog.isThrough(generation), signal);
+        await this.#passFence(flow, signal);
+      } while (!backlog.isThrough(generation));
       const { failures, connection: { record } } = this.workspace;
       await this.#settle(
         flow,
@@ -332,15 +336,13 @@ export class OrderedFeed implements Feed {
         const options = {
           generation: backlog.generation,
           prune: false,
-          changedSinceMs: 2 ** 43,
+          changedSinceMs: this.#suspectSinceMs ?? Date.now(),
           checks: () => true,
         };
+        this.#suspectSinceMs = undefined;
         await sweep(workspace, this, flow, options);
       }
-      const fencedAt = performance.now();
-      const fence = await this.#queue.fence();
-      await flow.until(() => this.#sent! >= fence);
-      backlog.forget(fencedAt);
+      const fencedAt = await this.#passFence(flow);
       const isDone = (): boolean =>
         backlog.isIdle && !backlog.endedSince(fencedAt) && !workspace.linksSuspect && isWhole();
       if (!isDone()) return;

@@ -24,7 +24,7 @@ export class OutsideLinks {
     return this.#costMs <= QUICK_MS || performance.now() - this.#endedAt > this.#costMs * PAUSE_FACTOR;
   }
 
-  /** The linked files whose copy differs. That proves nothing unless `wasQuiet` says that nothing was captured meanwhile. */
+  /** The files whose copy differs. That proves nothing unless `wasQuiet` says that nothing was captured meanwhile. */
   async find(replica: Files, wasQuiet: () => Promise<boolean>): Promise<BytePath[]> {
     const { paths, selection } = this.survey;
     const [startedAt, nowMs] = [performance.now(), Date.now()];
@@ -32,10 +32,11 @@ export class OutsideLinks {
     const wants = (entry: Entry): boolean => selection.has(entry.path, entry.isFolder);
     const differing: BytePath[] = [];
     for await (const { entries } of walkFrom(this.files, paths, { wants, changedSinceMs })) {
-      const linked = entries.filter((entry) => entry.isLinked);
-      const request = joinRecords(linked.map((entry) => entry.record));
+      // The link outside may have gone since, so a file with one name is compared too.
+      const files = entries.filter((entry) => !entry.isFolder);
+      const request = joinRecords(files.map((entry) => entry.record));
       for (const { type, flags, a } of readRecords(await replica.ask("compare", request))) {
-        if (type === Op.verdict && flags & ANY_DIFFERENCE) differing.push(linked[a].path);
+        if (type === Op.verdict && flags & ANY_DIFFERENCE) differing.push(files[a].path);
       }
     }
     this.#endedAt = performance.now();

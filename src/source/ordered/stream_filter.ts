@@ -62,7 +62,9 @@ export class StreamFilter {
     if (workspace.has(path, isFolder)) {
       this.#result.operations.push(record);
       this.mayHaveLinks ||= linked;
-      if (type === Op.create) this.#setExact(path, !isFolder);
+      if (type !== Op.create) return;
+      this.#setExact(path, !isFolder);
+      workspace.deletes.created(path);
     } else if (type === Op.create) this.#touchParent(path, record.wide("time"));
     else if (linked && (this.mayHaveLinks || workspace.links.groups.size > 0)) {
       // The file may have another name inside the set.
@@ -89,7 +91,7 @@ export class StreamFilter {
     if (hasNew && hasExisting) {
       this.#result.operations.push(record);
       if (this.#exact.has(existing)) this.#setExact(path, true);
-      else if (this.#inDoubt(false, path, existing)) this.#recheck(path, existing);
+      else this.#recheckIfInDoubt(false, existing, path);
       return;
     }
     this.#touchParent(path, record.wide("time"));
@@ -111,7 +113,7 @@ export class StreamFilter {
       this.#result.operations.push(record);
       const born = this.#exact.has(from) && !exchange;
       this.#setExact(to, born);
-      if (!born && this.#inDoubt(isFolder, from, to)) this.#recheck(from, to);
+      if (!born) this.#recheckIfInDoubt(isFolder, from, to);
       this.#setExact(from, !isFolder && !exchange);
       return;
     }
@@ -124,8 +126,14 @@ export class StreamFilter {
     if (hasTo) this.#recheck(to);
   }
 
-  #inDoubt(isFolder: boolean, ...paths: BytePath[]): boolean {
-    return this.unsettled && paths.some((path) => this.workspace.backlog.doubt(path, isFolder) !== undefined);
+  /** Whoever waits for the work on the old name waits for the new one too. */
+  #recheckIfInDoubt(isFolder: boolean, from: BytePath, to: BytePath): void {
+    const { workspace } = this;
+    if (!this.unsettled) return;
+    const generation = workspace.doubt(from, isFolder);
+    if (generation === undefined && workspace.doubt(to, isFolder) === undefined) return;
+    workspace.backlog.add(to, { ...RECHECK, generation });
+    this.#recheck(from, to);
   }
 
   #holdsRoot(path: BytePath): boolean {

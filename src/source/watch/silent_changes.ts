@@ -1,9 +1,10 @@
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { Limiter } from "../../async/limiter.ts";
 import { statPaths } from "../../mirror/walk.ts";
 import { type BytePath, fromBytePath, rebase, showPath, toBytePath } from "../../native/byte_path.ts";
 import { describeErrno, Errno } from "../../native/errno.ts";
 import { findWriters } from "../../native/holders.ts";
+import { CLOCK_TICK_MS } from "../../ops/entry.ts";
 import { realPathOf } from "../../roots/real_path.ts";
 import { Level } from "../backlog.ts";
 import type { Feed } from "../feed.ts";
@@ -13,8 +14,6 @@ import type { Workspace } from "../workspace.ts";
 import { LiveDatabases } from "./live_databases.ts";
 import type { Watcher } from "./watcher.ts";
 
-/** File times come from a clock that lags by up to one kernel tick. */
-const TICK_MS = 12;
 const CLOCK_JUMP_MS = 500;
 const LINKED_FILES_MAX = 1000;
 
@@ -44,7 +43,10 @@ class Chore {
 function writeCounts(device: BytePath): string {
   const { rdev } = statSync(fromBytePath(device));
   const [major, minor] = [(rdev >> 8) & 0xfff, (rdev & 0xff) | ((rdev >> 12) & 0xfff00)];
-  const counts = readFileSync(`/sys/dev/block/${major}:${minor}/stat`, "utf8").trim().split(/\s+/);
+  const file = `/sys/dev/block/${major}:${minor}/stat`;
+  // With no counts to go by, the device always seems changed.
+  if (!existsSync(file)) return `${performance.now()}`;
+  const counts = readFileSync(file, "utf8").trim().split(/\s+/);
   return `${counts[6]} ${counts[13]}`;
 }
 
@@ -131,7 +133,7 @@ export class SilentChanges {
     const { links, backlog } = this.workspace;
     const leaders = links.groups.values().take(LINKED_FILES_MAX).map(({ leader }) => leader);
     for (const entry of (await statPaths(this.feed.files, leaders)).entries) {
-      if (entry.changedSince(this.#swept.atMs - TICK_MS)) backlog.add(entry.path, {});
+      if (entry.changedSince(this.#swept.atMs - CLOCK_TICK_MS)) backlog.add(entry.path, {});
     }
   }
 
@@ -141,7 +143,7 @@ export class SilentChanges {
     return this.#sweeps.run(async () => {
       if (this.#swept.startedAt > askedAt && !this.workspace.linksSuspect) return;
       const jumped = Date.now() - performance.now() < this.#swept.skewMs - CLOCK_JUMP_MS;
-      const sinceMs = jumped ? 0 : this.#swept.atMs - TICK_MS;
+      const sinceMs = jumped ? 0 : this.#swept.atMs - CLOCK_TICK_MS;
       const polling = this.watcher.unwatched !== 0;
       const swept = {
         atMs: Date.now(),
@@ -151,7 +153,7 @@ export class SilentChanges {
       await this.#chores.sweep.time(() =>
         sweep(this.workspace, this.feed, flow, {
           generation,
-          prune: polling,
+          prune: true,
           changedSinceMs: polling ? undefined : sinceMs,
           checks: (entry) => polling && entry.changedSince(sinceMs),
         })

@@ -109,7 +109,8 @@ export class WatchFeed implements Feed {
   beforeMirror(): Promise<void> {
     this.#settled = undefined;
     this.#walkEnded = this.#live?.silent.walkStarts();
-    if (this.#live) this.#live.watcher.unwatched = this.#live.watcher.deletes.count = 0;
+    if (this.#live) this.#live.watcher.unwatched = 0;
+    this.workspace.deletes.reset();
     this.#holdsDeletes = false;
     this.workspace.connection.changed.notify();
     return Promise.resolve();
@@ -195,16 +196,8 @@ export class WatchFeed implements Feed {
   }
 
   async beforeRemoving(signal: AbortSignal): Promise<void> {
-    if (!this.#live) return;
-    const { survey, connection } = this.workspace;
-    const { watcher } = this.#live;
-    await watcher.deletesOver(signal);
-    const emptying = await findEmptying(survey, this.#plain, watcher.deletes);
-    if (emptying && !this.#holdsDeletes && watcher.deletes.count > 0) {
-      this.#holdsDeletes = true;
-      this.onGap(emptying);
-    }
-    await connection.changed.until(() => !this.#holdsDeletes, signal);
+    await this.#judgeDeletes(signal);
+    await this.workspace.connection.changed.until(() => !this.#holdsDeletes, signal);
   }
 
   state(flow: Flow | undefined): FeedState {
@@ -242,6 +235,15 @@ export class WatchFeed implements Feed {
     await silent.addLinked();
     await this.#through(flow, backlog.generation++, flow.peer.signal);
     await this.#settle(flow);
+  }
+
+  async #judgeDeletes(signal: AbortSignal): Promise<void> {
+    const { survey, deletes } = this.workspace;
+    await this.#live?.watcher.deletesOver(signal);
+    const emptying = await findEmptying(survey, this.#plain, deletes);
+    if (!emptying || this.#holdsDeletes || deletes.hardHit.length === 0) return;
+    this.#holdsDeletes = true;
+    this.onGap(emptying);
   }
 
   #isIdle(): boolean {
@@ -330,7 +332,16 @@ export class WatchFeed implements Feed {
               "QMemoryBufferMax. Let transmission catch up first, or use sm protect",
           ),
         ),
-      beforeRemoving: (signal) => this.beforeRemoving(signal),
+      beforeRemoving: async (signal) => {
+        await this.#judgeDeletes(signal);
+        if (this.#holdsDeletes) {
+          throw new SmError(
+            "halted",
+            "The source has been emptied, so no task can follow that. See STATUS CONNECT",
+          );
+        }
+      },
+      checkAbsences: this.workspace.checkSurvey,
     };
     const { signal } = new AbortController();
     this.#snapshots++;

@@ -6,6 +6,7 @@ import type { LocalFiles } from "../../native/local_files.ts";
 import type { Files, Question } from "../../ops/files.ts";
 import { Op, readRecords } from "../../ops/record.ts";
 import { Level, RECHECK } from "../backlog.ts";
+import { QUIET_MS } from "../delete_run.ts";
 import { SOURCE_EVENTS } from "../events.ts";
 import type { Workspace } from "../workspace.ts";
 import { FolderTree } from "./folder_tree.ts";
@@ -19,8 +20,6 @@ export interface WatchListener {
 
 /** How long the first half of a rename waits for the second, before it counts as a move out of the set. */
 const PAIRING_MS = 10;
-/** Deletes are held until there has been none for this long, in case the root itself is about to go. */
-const QUIET_MS = 250;
 /** But no longer than this while files are being made as fast as they are deleted. */
 const CHURN_MS = 2000;
 
@@ -28,8 +27,6 @@ const CHURN_MS = 2000;
 export class Watcher implements Files {
   /** The errno that kept some folder from being watched, or 0. */
   unwatched = 0;
-  /** The latest run of deletes. */
-  readonly deletes: { count: number; last: BytePath } = { count: 0, last: "" };
   readonly #inotify = new Inotify(() => this.catchUp());
   readonly #folders = new FolderTree((watch) => this.#inotify.remove(watch));
   readonly #scans = new Limiter();
@@ -172,13 +169,13 @@ export class Watcher implements Files {
     if (left && isFolder) this.#folders.remove(path);
     if (!workspace.has(path, isFolder)) return;
     if (left) {
-      if (performance.now() - this.#deletedAt > QUIET_MS) this.deletes.count = 0;
-      this.deletes.count++;
-      this.deletes.last = path;
+      if (performance.now() - this.#deletedAt > QUIET_MS) workspace.deletes.reset();
+      workspace.deletes.deleted(path);
       this.#deletedAt = performance.now();
       this.#counts.deleted++;
     } else if (came) {
       this.#counts.created++;
+      if (mask & In.create) workspace.deletes.created(path);
       this.listener.created(path);
     }
     const level = mask & In.attrib ? Level.quick : Level.written;
@@ -191,8 +188,8 @@ export class Watcher implements Files {
     if (!workspace.has(from, isFolder) || !workspace.has(to, isFolder)) return false;
     if (isFolder && !survey.selection.movesAlike(from, to)) return false;
     if (isFolder) this.#folders.move(from, to);
-    const generation = backlog.doubt(from, isFolder);
-    const inDoubt = generation !== undefined || backlog.doubt(to, isFolder) !== undefined;
+    const generation = workspace.doubt(from, isFolder);
+    const inDoubt = generation !== undefined || workspace.doubt(to, isFolder) !== undefined;
     this.listener.renamed(from, to, isFolder);
     // Even a sure rename gets a look. An exchange comes as two renames, and this puts the second in doubt.
     backlog.add(to, inDoubt ? { ...RECHECK, generation } : {});

@@ -19,7 +19,9 @@ async function transactionsPerSecond(postgres: Postgres): Promise<number> {
   await postgres.client("psql", "-c", "checkpoint");
   await mustRun(["sync"]);
   return Number(
-    (await postgres.client("pgbench", "--client=4", `--time=${SECONDS}`)).match(/tps = ([\d.]+)/)![1],
+    (await postgres.client("pgbench", "--client=4", "--no-vacuum", `--time=${SECONDS}`)).match(
+      /tps = ([\d.]+)/,
+    )![1],
   );
 }
 
