@@ -55,10 +55,11 @@ $(OUT)/program-sources: always
 	  -printf '%p %s %T@\n' | sort >build/$(@F).new
 	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
 
-$(OUT)/bundle/whole.js: $(OUT)/program-sources $(DENO) Makefile
+$(OUT)/bundle/whole.js: $(OUT)/program-sources $(DENO) Makefile ../scripts/defer_chunks.ts
 	@echo Bundling sm
 	rm -rf $(@D)
 	$(DENO) bundle --quiet --code-splitting --outdir $(@D)/split ../main.ts
+	$(DENO) run --allow-read --allow-write ../scripts/defer_chunks.ts $(@D)/split
 	$(DENO) bundle --quiet --output $@ ../main.ts
 
 $(OUT)/console.js: $(OUT)/program-sources $(DENO) Makefile

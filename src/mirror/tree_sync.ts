@@ -1,3 +1,4 @@
+import { readAhead } from "../async/read_ahead.ts";
 import { TaskGroup } from "../async/task_group.ts";
 import type { BytePath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
@@ -46,7 +47,7 @@ export async function syncTrees(pass: Pass, paths: BytePath[], options: TreeOpti
   };
 
   try {
-    for await (const listing of walkFrom(route.from, paths, { ...options, wants })) {
+    for await (const listing of readAhead(walkFrom(route.from, paths, { ...options, wants }))) {
       signal.throwIfAborted();
       await batches.start(route.limits().listings, () => syncListing(listing));
     }
