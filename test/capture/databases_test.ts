@@ -2,14 +2,14 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { mustRun, Random, rootTest, waitFor } from "../support/mod.ts";
 import { auditLedger, createLedger, runLedger } from "./ledger.ts";
-import { Pair } from "./pair.ts";
+import { OrderedPair } from "./ordered_pair.ts";
 import { initCluster, Postgres } from "./postgres.ts";
 
 const CUTS = Number(Deno.env.get("SM_TEST_CUTS") ?? 3);
 const JOURNAL_MODES = ["wal", "delete"];
 
 /** Starts the databases on a copy of the replica, as after a failover. Returns their numbers of transactions. */
-async function checkReplica({ folder, replica }: Pair): Promise<number[]> {
+async function checkReplica({ folder, replica }: OrderedPair): Promise<number[]> {
   const copy = folder.join("copy");
   await mustRun(["sh", "-c", 'rm -rf "$1" && cp -a "$0" "$1"', replica, copy]);
   // It names the source's PostgreSQL, which here runs on the same machine.
@@ -22,7 +22,7 @@ async function checkReplica({ folder, replica }: Pair): Promise<number[]> {
 }
 
 rootTest(`PostgreSQL and SQLite recover on the replica after each of ${CUTS} cuts`, async (t) => {
-  await using pair = await Pair.start();
+  await using pair = await OrderedPair.start();
   const { data, folder, source, target } = pair;
   const random = new Random("cuts");
   await initCluster(folder.mkdir("data/pg"));

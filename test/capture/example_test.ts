@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { chownSync } from "node:fs";
 import { dirname } from "node:path";
 import { CHECKOUT, mustRun, ORDINARY_ID, rootTest, run, SM } from "../support/mod.ts";
-import { Pair } from "./pair.ts";
+import { OrderedPair } from "./ordered_pair.ts";
 import { initCluster, pgCommand } from "./postgres.ts";
 
 rootTest("the example protects a running PostgreSQL", async () => {
-  await using pair = await Pair.start();
+  await using pair = await OrderedPair.start();
   const { data, replica, source, target } = pair;
   const own = pair.folder.mkdir("postgres");
   chownSync(own, ORDINARY_ID.uid, ORDINARY_ID.gid);

@@ -2,23 +2,23 @@ import assert from "node:assert/strict";
 import { readFileSync, statSync } from "node:fs";
 import { memoryFolder, segmentsIn } from "../queue/rig.ts";
 import { assertTreesEqual, rootTest, waitFor } from "../support/mod.ts";
-import { Pair } from "./pair.ts";
+import { OrderedPair } from "./ordered_pair.ts";
 import { isMounted, mount, shell } from "./protected.ts";
 
 const MB = 2 ** 20;
 const bytesIn = (folder: string) => segmentsIn(folder).reduce((sum, file) => sum + statSync(file).size, 0);
 const residentBytes = (pid: number) =>
   Number(readFileSync(`/proc/${pid}/status`, "utf8").match(/RssAnon:\s*(\d+)/)![1]) * 1024;
-const write = (pair: Pair, megabytes: number) =>
+const write = (pair: OrderedPair, megabytes: number) =>
   shell(pair.data, `head -c ${megabytes}M /dev/urandom >$(mktemp -p .)`);
 
-async function assertRemirrored(pair: Pair, mirrors: number): Promise<void> {
+async function assertRemirrored(pair: OrderedPair, mirrors: number): Promise<void> {
   await waitFor(async () => (await pair.status()).mirrorsStarted >= mirrors);
   await pair.assertCaughtUp(mirrors);
 }
 
 rootTest("a backlog of ten times the memory limit goes to disk and arrives", async () => {
-  await using pair = await Pair.start();
+  await using pair = await OrderedPair.start();
   const { source, target } = pair;
   await pair.dtcl("set QMemoryBufferMax=16");
   const capture = await pair.protect();
@@ -42,7 +42,7 @@ rootTest("a backlog of ten times the memory limit goes to disk and arrives", asy
 rootTest(
   "a full queue, a full queue disk and a killed capture each cost a remirror and no write",
   async (t) => {
-    await using pair = await Pair.start();
+    await using pair = await OrderedPair.start();
     const { source, target } = pair;
     const disk = pair.folder.mkdir("disk");
     pair.use(await mount("-t", "tmpfs", "-o", "size=4m", "sm-test", disk));
@@ -79,7 +79,7 @@ rootTest(
 );
 
 rootTest("a mount on top of a protected folder ends the claim of order, and is replicated", async () => {
-  await using pair = await Pair.start();
+  await using pair = await OrderedPair.start();
   await pair.protect();
   await pair.connect();
   pair.use(await mount("-t", "tmpfs", "sm-test", pair.folder.mkdir("data/later")));

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { mustRun, rootTest } from "../support/mod.ts";
 import { buildExercise } from "./exercise.ts";
-import { Pair } from "./pair.ts";
+import { OrderedPair } from "./ordered_pair.ts";
 import { blockDevice, mount, shell } from "./protected.ts";
 
 const ENGINES = ["psync", "mmap", "libaio --direct=1 --iodepth=8", "io_uring --iodepth=8"];
@@ -16,7 +16,7 @@ const SIZES = "--copy-file-bytes 128m --dir-dirs 200 --dentries 200 --chdir-dirs
   "--fallocate-bytes 4m --hdd-bytes 4m --iomix-bytes 4m --open-max 200 --readahead-bytes 4m --seek-size 4m --sync-file-bytes 4m";
 
 rootTest("workloads run clean on a protected folder and leave an equal replica", async (t) => {
-  await using pair = await Pair.start();
+  await using pair = await OrderedPair.start();
   await pair.protect();
   await pair.connect();
   const step = (name: string, script: string) =>
@@ -42,17 +42,18 @@ rootTest("workloads run clean on a protected folder and leave an equal replica",
 });
 
 rootTest("a file system on a protected device is sound on the replica, which ends equal", async () => {
-  await using pair = await Pair.start();
-  const { folder } = pair;
+  await using pair = await OrderedPair.start();
+  const { folder, data: mountPoint } = pair;
   const device = pair.use(await blockDevice(folder.join("source.img"), 32));
   await mustRun(["mkfs.ext4", "-q", device.path]);
   const loop = (await pair.protect(device.path)).stdout.trim();
   const image = folder.join("replica.img");
-  await pair.connect(device.path, image);
+  [pair.data, pair.replica] = [device.path, image];
+  await pair.connect();
   {
-    await using _ = await mount(loop, pair.data);
+    await using _ = await mount(loop, mountPoint);
     await shell(
-      pair.data,
+      mountPoint,
       "head -c 4M /dev/urandom >gone; sync gone; rm gone; sync -f .; fstrim .; echo kept >file",
     );
     await pair.sync();

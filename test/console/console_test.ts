@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import type { Page } from "playwright-core";
-import { monitorSource, must, SET_NAME, startPair } from "../overview/pair.ts";
-import { waitFor } from "../support/mod.ts";
+import { connectOddSet, monitorSource, must, SET_NAME } from "../overview/scene.ts";
+import { Pair, waitFor } from "../support/mod.ts";
 import { logIn, openTab } from "./browser.ts";
 
 const verdict = (page: Page, words: string) => page.getByRole("status").filter({ hasText: words }).waitFor();
@@ -10,7 +10,7 @@ const press = (page: Page, name: string, within = "article") =>
   page.locator(within).getByRole("button", { name, exact: true }).click();
 
 Deno.test("the console", async (t) => {
-  await using pair = await startPair();
+  await using pair = await Pair.start();
   await using tab = await openTab();
   const { source, target, folder } = pair;
   const { page } = tab;
@@ -23,7 +23,7 @@ Deno.test("the console", async (t) => {
       await page.getByRole("alert").filter({ hasText: "wrong or revoked" }).waitFor();
       await logIn(page, source, await source.token());
       await verdict(page, "Nothing is being protected");
-      await pair.connect();
+      await connectOddSet(pair);
       await verdict(page, "The data is safe");
       assert.equal(await page.locator("article h3").textContent(), `1 · ${SET_NAME} to ${target.address}`);
       await page.locator(".events").getByText(SET_NAME).first().waitFor();

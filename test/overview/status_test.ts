@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { CHECKOUT, mustRun, startSm, type TestServer, waitFor } from "../support/mod.ts";
+import { CHECKOUT, mustRun, Pair, startSm, type TestServer, waitFor } from "../support/mod.ts";
 import { readFileSync } from "node:fs";
-import { monitorSource, must, SET_NAME, startPair } from "./pair.ts";
+import { connectOddSet, monitorSource, must, SET_NAME } from "./scene.ts";
 
 /** The level, the exit code, and the exit code for Nagios. */
 async function verdictOf(server: TestServer) {
@@ -15,10 +15,10 @@ const reaches = (server: TestServer, level: string) =>
   waitFor(async () => (await server.api("GET", "/v1/status")).body.level === level, `the level ${level}`);
 
 Deno.test("sm status follows a connection from nothing, to safe, to paused, to cut off", async () => {
-  await using pair = await startPair();
+  await using pair = await Pair.start();
   const { source, target } = pair;
   assert.deepEqual(await verdictOf(source), ["idle", 0, 1]);
-  await pair.connect();
+  await connectOddSet(pair);
   await reaches(source, "safe");
   assert.deepEqual(await verdictOf(source), ["safe", 0, 0]);
   const { stdout } = await source.sm(["status"]);
@@ -51,9 +51,9 @@ Deno.test("sm status follows a connection from nothing, to safe, to paused, to c
 });
 
 Deno.test("the metrics pass promtool, tell the truth, and include all that the alert rules use", async () => {
-  await using pair = await startPair();
+  await using pair = await Pair.start();
   const { source, target } = pair;
-  await pair.connect();
+  await connectOddSet(pair);
   await monitorSource(pair);
   await source.https("GET", "/metrics", { token: "wrong" });
   const scrape = async (server: TestServer) => {

@@ -18,13 +18,14 @@ export class Pair implements AsyncDisposable {
   target!: TestServer;
 
   /** `options` may be a function, for options that need the pair's folder. */
-  static async start(
+  static async start<Kind extends Pair>(
+    this: new () => Kind,
     options:
       | { source?: ServerOptions; target?: ServerOptions }
       | ((pair: Pair) => Promise<{ source?: ServerOptions; target?: ServerOptions }>) = {},
-  ): Promise<Pair> {
+  ): Promise<Kind> {
     await using undo = new AsyncDisposableStack();
-    const pair = undo.use(new Pair());
+    const pair = undo.use(new this());
     const { source, target } = typeof options === "function" ? await options(pair) : options;
     const started = await Promise.allSettled(
       [source, target].map(async (given) => pair.#owned.use(await TestServer.start(given))),
@@ -40,6 +41,11 @@ export class Pair implements AsyncDisposable {
   /** Adds a step to the clean-up. Later ones run first. */
   defer(step: () => unknown): void {
     this.#owned.defer(async () => void await step());
+  }
+
+  /** Has the clean-up dispose of something. */
+  use<T extends AsyncDisposable | Disposable>(resource: T): T {
+    return this.#owned.use(resource);
   }
 
   /** Puts `data` under ordered capture, if that is what is asked for. */
