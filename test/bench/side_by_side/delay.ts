@@ -3,9 +3,9 @@ import { Buffer } from "node:buffer";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Capture, mustRun, Pair, Process, Random, TempFolder, waitFor } from "../../support/mod.ts";
-import { quantile, type Row, timeFirstMirror } from "./rig.ts";
+import { quantile, type Row, RUNS, timeFirstMirror } from "./rig.ts";
 
-const SAMPLES = 500;
+const SAMPLES = 300;
 const FILES = 10;
 const PAUSE_MS = 30;
 const POLL_MS = 0.1;
@@ -29,7 +29,7 @@ async function sample(data: string, replica: string): Promise<number[]> {
     delays.push(performance.now() - startedAt);
     await sleep(PAUSE_MS);
   }
-  return [0.5, 0.99].map((share) => quantile(delays, share));
+  return delays;
 }
 
 async function ofSm(capture: Capture): Promise<number[]> {
@@ -55,20 +55,23 @@ async function ofLsyncd(): Promise<number[]> {
 }
 
 export async function writeDelay(): Promise<Row[]> {
-  const peer = await ofLsyncd();
-  const rows: Row[] = [];
-  for (const capture of ["watch", "ordered"] as const) {
-    for (const [index, ms] of (await ofSm(capture)).entries()) {
-      const work = `delay of a 4 KiB write, ${capture} capture, ${index ? "p99" : "median"}`;
-      rows.push({
-        work,
+  const delays = { lsyncd: [] as number[], watch: [] as number[], ordered: [] as number[] };
+  const captures = ["watch", "ordered"] as const;
+  for (let run = 0; run < RUNS; run++) {
+    delays.lsyncd.push(...await ofLsyncd());
+    for (const capture of captures) delays[capture].push(...await ofSm(capture));
+  }
+  return captures.flatMap((capture) =>
+    Object.entries({ median: 0.5, p99: 0.99 }).map(([name, share]) => {
+      const [ms, peerMs] = [delays[capture], delays.lsyncd].map((some) => quantile(some, share));
+      return {
+        work: `delay of a 4 KiB write, ${capture} capture, ${name}`,
         sm: `${ms.toFixed(1)} ms`,
-        peer: `lsyncd ${peer[index].toFixed(1)} ms`,
-        value: ms / peer[index],
+        peer: `lsyncd ${peerMs.toFixed(1)} ms`,
+        value: ms / peerMs,
         unit: "×",
         target: 0.5,
-      });
-    }
-  }
-  return rows;
+      };
+    })
+  );
 }
