@@ -37,6 +37,9 @@ void folder_drop_file(fuse_ino_t id, const struct fuse_file_info *handle);
 /* Clears set-ID bits as a write by an ordinary user does. Returns 1 if there were any, 0 or -errno. */
 int folder_clear_set_id(int file);
 
+/* Whether the caller may have a set-group-ID file of this group. */
+bool folder_may_set_group_id(fuse_req_t request, gid_t group);
+
 /* Logs a file's metadata, within a change. */
 void folder_log_meta(fuse_ino_t id, int file);
 

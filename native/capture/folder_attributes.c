@@ -50,11 +50,15 @@ static void get_attributes(fuse_req_t request, fuse_ino_t id, struct fuse_file_i
   let_go(file, handle);
 }
 
+static mode_t set_id_bits(mode_t mode) {
+  return S_ISREG(mode) ? mode & (S_ISUID | (mode & S_IXGRP ? S_ISGID : 0)) : 0;
+}
+
 int folder_clear_set_id(int file) {
   struct stat status;
   if (fstat(file, &status) < 0) return -errno;
-  mode_t cleared = status.st_mode & (S_ISUID | (status.st_mode & S_IXGRP ? S_ISGID : 0));
-  if (!cleared || !S_ISREG(status.st_mode)) return 0;
+  mode_t cleared = set_id_bits(status.st_mode);
+  if (!cleared) return 0;
   return chmod(PROC_PATH(file), status.st_mode & ~cleared) < 0 ? -errno : 1;
 }
 
@@ -91,9 +95,17 @@ static int apply(int file, bool is_open, const struct stat *to, int sets) {
   return checked(result);
 }
 
-/* The kernel sends an empty request before a set-ID file is written or allocated, and for chown(-1, -1). */
-static bool must_clear_set_id(fuse_req_t request, int sets) {
-  return session_must_clear_set_id() || (!(sets & SETS_ANY) && fuse_req_ctx(request)->uid != 0);
+/* The kernel sends an empty request before a set-ID file is written or allocated. It sends the same for
+ * chown(-1, -1), with no check that the caller owns the file. */
+static int clear_set_id_if_due(fuse_req_t request, fuse_ino_t id, int file, int sets) {
+  uid_t caller = fuse_req_ctx(request)->uid;
+  if (sets & SETS_ANY || caller == 0) return session_must_clear_set_id() ? folder_clear_set_id(file) : 0;
+  struct stat status;
+  if (fstat(file, &status) < 0) return -errno;
+  nodes_lock();
+  bool is_allowed = caller == status.st_uid || node_of(id)->write_handles;
+  nodes_unlock();
+  return is_allowed ? folder_clear_set_id(file) : set_id_bits(status.st_mode) ? -EPERM : 0;
 }
 
 static void set_attributes(fuse_req_t request, fuse_ino_t id, struct stat *to, int sets,
@@ -103,7 +115,7 @@ static void set_attributes(fuse_req_t request, fuse_ino_t id, struct stat *to, i
   int file = take(id, handle), result = file;
   if (file >= 0) {
     change_begin();
-    int cleared = must_clear_set_id(request, sets) ? folder_clear_set_id(file) : 0;
+    int cleared = clear_set_id_if_due(request, id, file, sets);
     result = cleared < 0 ? cleared : apply(file, handle, to, sets);
     /* Also after a failure, which may follow a step that worked. A truncation's record carries its time. */
     if (sets & FUSE_SET_ATTR_SIZE) folder_log_content(id, file, (op_header){.type = OP_TRUNCATE}, NULL, 0);
@@ -149,8 +161,8 @@ static void list_xattrs(fuse_req_t request, fuse_ino_t id, size_t capacity) {
   read_xattr(request, id, NULL, capacity);
 }
 
-static bool is_in_group(fuse_req_t request, gid_t group) {
-  if (fuse_req_ctx(request)->gid == group) return true;
+bool folder_may_set_group_id(fuse_req_t request, gid_t group) {
+  if (fuse_req_ctx(request)->uid == 0 || fuse_req_ctx(request)->gid == group) return true;
   gid_t *groups = malloc(NGROUPS_MAX * sizeof *groups);
   int count = groups ? fuse_req_getgroups(request, NGROUPS_MAX, groups) : 0;
   while (count > 0 && groups[count - 1] != group) count--;
@@ -162,8 +174,7 @@ static bool is_in_group(fuse_req_t request, gid_t group) {
 static int clear_foreign_set_group_id(fuse_req_t request, int file) {
   struct stat status;
   if (fstat(file, &status) < 0) return -errno;
-  if (!(status.st_mode & S_ISGID) || fuse_req_ctx(request)->uid == 0 || is_in_group(request, status.st_gid))
-    return 0;
+  if (!(status.st_mode & S_ISGID) || folder_may_set_group_id(request, status.st_gid)) return 0;
   return checked(chmod(PROC_PATH(file), status.st_mode & ~S_ISGID));
 }
 

@@ -21,11 +21,12 @@ int folder_backing_flags(int flags) {
 void folder_adopt_file(fuse_ino_t id, int file, struct fuse_file_info *handle) {
   handle->fh = file;
   handle->keep_cache = 1;
-  if ((handle->flags & O_ACCMODE) != O_RDWR) return;
+  if ((handle->flags & O_ACCMODE) == O_RDONLY) return;
   nodes_lock();
   node *opened = node_of(id);
-  if (!opened->writers++) {
-    opened->references++;
+  opened->references++;
+  opened->write_handles++;
+  if ((handle->flags & O_ACCMODE) == O_RDWR && !opened->writers++) {
     opened->writer_serial = ++last_writer_serial;
     opened->previous_written = NULL;
     if ((opened->next_written = written)) written->previous_written = opened;
@@ -35,14 +36,15 @@ void folder_adopt_file(fuse_ino_t id, int file, struct fuse_file_info *handle) {
 }
 
 void folder_drop_file(fuse_ino_t id, const struct fuse_file_info *handle) {
-  if ((handle->flags & O_ACCMODE) == O_RDWR) {
+  if ((handle->flags & O_ACCMODE) != O_RDONLY) {
     nodes_lock();
     node *closed = node_of(id);
-    if (!--closed->writers) {
+    if ((handle->flags & O_ACCMODE) == O_RDWR && !--closed->writers) {
       *(closed->previous_written ? &closed->previous_written->next_written : &written) = closed->next_written;
       if (closed->next_written) closed->next_written->previous_written = closed->previous_written;
-      node_release(closed, 1);
     }
+    closed->write_handles--;
+    node_release(closed, 1);
     nodes_unlock();
   }
   close(handle->fh);
@@ -51,7 +53,11 @@ void folder_drop_file(fuse_ino_t id, const struct fuse_file_info *handle) {
 static void open_file(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *handle) {
   int flags = folder_backing_flags(handle->flags), file = folder_open_node(id, flags);
   /* A file with the append-only attribute opens in no other way. */
-  if (file == -EPERM && handle->flags & O_APPEND) file = folder_open_node(id, flags | O_APPEND);
+  if (file == -EPERM && handle->flags & O_APPEND) {
+    nodes_lock();
+    if ((file = node_open(node_of(id), flags | O_APPEND)) >= 0) node_of(id)->was_append_only = true;
+    nodes_unlock();
+  }
   if (file < 0) {
     fuse_reply_err(request, -file);
     return;
@@ -90,18 +96,31 @@ void folder_log_content(fuse_ino_t id, int file, op_header head, const void *bod
   nodes_unlock();
 }
 
+/* Where a write belongs, or -errno. The kernel knows neither the append-only attribute beneath, nor that a file
+ * has grown through a hard link outside the folder. */
+static off_t place_write(fuse_ino_t id, off_t offset, const struct fuse_file_info *handle) {
+  bool is_append_only = node_of(id)->was_append_only && fcntl(handle->fh, F_GETFL) & O_APPEND;
+  if (!(handle->flags & O_APPEND)) return is_append_only ? -EPERM : offset;
+  struct stat status;
+  if (fstat(handle->fh, &status) < 0) return -errno;
+  return is_append_only || status.st_nlink > 1 ? status.st_size : offset;
+}
+
 static void write_file(fuse_req_t request, fuse_ino_t id, const char *bytes, size_t size, off_t offset,
                        struct fuse_file_info *handle) {
   change_begin();
-  int cleared = session_must_clear_set_id() ? folder_clear_set_id(handle->fh) : 0;
+  off_t place = place_write(id, offset, handle);
+  bool has_moved = place >= 0 && place != offset;
+  if (has_moved) folder_log_content(id, handle->fh, (op_header){.type = OP_RECHECK}, NULL, 0);
+  int cleared = place < 0 ? place : session_must_clear_set_id() ? folder_clear_set_id(handle->fh) : 0;
   if (cleared > 0) folder_log_meta(id, handle->fh);
-  ssize_t done = cleared < 0 ? -1 : pwrite(handle->fh, bytes, size, offset);
+  ssize_t done = cleared < 0 ? -1 : pwrite(handle->fh, bytes, size, place);
   int error = cleared < 0 ? -cleared : errno;
-  if (done > 0) folder_log_content(id, handle->fh, (op_header){.type = OP_WRITE, .a = offset}, bytes, done);
+  if (done > 0) folder_log_content(id, handle->fh, (op_header){.type = OP_WRITE, .a = place}, bytes, done);
   /* A write that fails has still moved the modification time. */
   else folder_log_content(id, handle->fh, (op_header){.type = OP_TRUNCATE}, NULL, 0);
   change_end();
-  if (cleared > 0) session_forget_attributes(id);
+  if (cleared > 0 || has_moved) session_forget_attributes(id);
   if (done < 0) fuse_reply_err(request, error);
   else fuse_reply_write(request, done);
 }

@@ -48,6 +48,15 @@ static int make_as_caller(const struct fuse_ctx *caller, int folder, const char 
   return result;
 }
 
+/* Before Linux 6.0 this is left to the file system beneath, which here sees root's powers. */
+static mode_t without_foreign_set_group_id(fuse_req_t request, int folder, mode_t mode) {
+  if (S_ISDIR(mode) || !(mode & S_ISGID) || !(mode & S_IXGRP)) return mode;
+  struct stat status;
+  bool is_own = fstat(folder, &status) == 0 &&
+                (!(status.st_mode & S_ISGID) || folder_may_set_group_id(request, status.st_gid));
+  return is_own ? mode : mode & ~S_ISGID;
+}
+
 static void log_creation(node *parent, const char *name) {
   op_header head = {.type = OP_CREATE, .time = change_folder_time(parent)};
   change_log_meta(head, (subject){parent, name}, node_folder(parent), name);
@@ -58,6 +67,7 @@ static void make(fuse_req_t request, fuse_ino_t parent_id, const char *name, cre
   node *parent = node_of(parent_id);
   begin();
   int folder = node_folder(parent);
+  what.mode = without_foreign_set_group_id(request, folder, what.mode);
   int made = folder < 0 ? folder : make_as_caller(fuse_req_ctx(request), folder, name, &what);
   if (made >= 0) log_creation(parent, name);
   int result = made < 0 ? made : folder_look_up(parent, name, &entry);

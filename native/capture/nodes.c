@@ -171,14 +171,29 @@ static int open_by_name(const node *opened, int flags) {
   return -ESTALE;
 }
 
-int node_folder(node *folder) {
-  if (folder->file >= 0) return folder->file;
+static int open_into_cache(node *folder) {
   int file = open_by_name(folder, O_PATH);
   if (file < 0) return file;
   if (cache[next_slot]) close_file(cache[next_slot]);
   cache[folder->cache_slot = next_slot] = folder;
   next_slot = (next_slot + 1) % CACHED_FOLDERS_MAX;
   return folder->file = file;
+}
+
+/* Goes down from the nearest open folder in a loop, so that a deep tree needs no deep stack. */
+int node_folder(node *folder) {
+  size_t depth = 0;
+  for (const node *at = folder; at->file < 0; at = at->names->parent) {
+    if (!at->names || ++depth > node_count) return -ESTALE;
+  }
+  if (!depth) return folder->file;
+  node **closed = malloc(depth * sizeof *closed);
+  if (!closed) return -ENOMEM;
+  for (size_t i = 0; i < depth; i++) closed[i] = i ? closed[i - 1]->names->parent : folder;
+  int file = 0;
+  while (depth && file >= 0) file = open_into_cache(closed[--depth]);
+  free(closed);
+  return file;
 }
 
 int node_open(node *opened, int flags) {

@@ -29,7 +29,9 @@ struct node {
   int file;       /* O_PATH, or -1 */
   int cache_slot; /* -1 unless `file` may be closed to make room */
   node_search search;
-  uint32_t writers;
+  bool was_append_only;
+  uint32_t write_handles;
+  uint32_t writers; /* those of them that can read too, and so can be mapped */
   uint64_t writer_serial;
   node *next_written, *previous_written;
 };

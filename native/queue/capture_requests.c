@@ -1,6 +1,7 @@
 /* What other processes ask of a running capture: to hand over held writes, and to end. */
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <mntent.h>
 #include <poll.h>
 #include <signal.h>
@@ -13,12 +14,13 @@
 
 #include "captures.h"
 
-enum { ENDING_MS_MAX = 60000 };
+enum { ENDING_MS_MAX = 60000, LISTINGS_MAX = 16 };
 
 /* Closing any descriptor of a FUSE file writes its dirty pages and waits for them, which syncfs does not. */
-static int flush_files(int root, const char *paths) {
+static int flush_files(int root, const char *paths, bool *has_missed) {
   for (const char *path = paths; *path; path += strlen(path) + 1) {
     int file = openat(root, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (file < 0 && (errno == ENOENT || errno == ENOTDIR)) *has_missed = true;
     if (file < 0 ? errno == EMFILE || errno == ENFILE || errno == ENOMEM : close(file) < 0) return -errno;
   }
   return 0;
@@ -30,10 +32,16 @@ static int flush_folder(const capture_info *info) {
   int root = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (root < 0) return -errno;
   capture_writers writers = {0};
-  int result;
-  do {
-    result = ioctl(root, CAPTURE_LIST_WRITERS, &writers) < 0 ? -errno : flush_files(root, writers.paths);
-  } while (!result && writers.cursor);
+  int result = 0;
+  /* A file that is renamed after it was listed is in the next listing, under its new name. */
+  bool has_missed = true;
+  for (int listing = 0; !result && has_missed && listing < LISTINGS_MAX; listing++) {
+    has_missed = false;
+    do {
+      result = ioctl(root, CAPTURE_LIST_WRITERS, &writers) < 0 ? -errno
+                                                               : flush_files(root, writers.paths, &has_missed);
+    } while (!result && writers.cursor);
+  }
   close(root);
   return result;
 }
@@ -57,7 +65,18 @@ static int flush_mounts_of(dev_t device) {
   return result;
 }
 
+/* Whether partitions, or devices such as LVM's, lie on a loop device. */
+static bool has_layers(int loop) {
+  char pattern[96];
+  snprintf(pattern, sizeof pattern, "/sys/block/loop%d/{loop[0-9]*,holders/*}", loop);
+  glob_t found;
+  int result = glob(pattern, GLOB_BRACE | GLOB_NOSORT, NULL, &found);
+  globfree(&found);
+  return result != GLOB_NOMATCH;
+}
+
 static int flush_device(const capture_info *info) {
+  if (has_layers(info->loop)) sync();
   int loop = captures_open_loop(info, O_RDONLY);
   if (loop < 0) return loop;
   struct stat status;

@@ -1,5 +1,5 @@
-import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { basename, join, resolve } from "node:path";
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SmError } from "../errors/sm_error.ts";
 import { showPath, toBytePath } from "../native/byte_path.ts";
@@ -9,7 +9,8 @@ import { findHolders, findHoldersOfMount, type Holder } from "../native/holders.
 import { NativeQueue } from "../native/queue.ts";
 import { openStore } from "../store/open_store.ts";
 import type { Store, Table } from "../store/store.ts";
-import { CAPTURE_TYPE, readMounts } from "../roots/mounts.ts";
+import { CAPTURE_TYPE, isDetached, readMounts } from "../roots/mounts.ts";
+import { writableLoops } from "../roots/underpinnings.ts";
 import { describeHolders, type Surroundings, whyNotDevice, whyNotFolder } from "./refusals.ts";
 import { startCapture } from "./start_capture.ts";
 
@@ -45,11 +46,6 @@ function examine(path: string): { real: string; kind: Capture["kind"] } {
   return { real: realpathSync(path), kind: status.isDirectory() ? "folder" : "device" };
 }
 
-function imageOf(device: string): string | undefined {
-  const file = `/sys/class/block/${basename(device).replace(/(?<=\d)p\d+$/, "")}/loop/backing_file`;
-  return existsSync(file) ? readFileSync(file, "latin1").trimEnd() : undefined;
-}
-
 /** Turns ordered capture on and off for one state folder, whether or not its server runs. One works at a time. */
 export class Protector implements AsyncDisposable {
   readonly #wanted: Table<Wanted>;
@@ -83,10 +79,10 @@ export class Protector implements AsyncDisposable {
 
   /** All that is to be protected, with its capture if one runs. */
   async list(): Promise<(Wanted & { capture?: Capture })[]> {
-    return [...(await this.#wanted.all()).values()].map((wanted) => ({
-      ...wanted,
-      capture: this.#captureOf(wanted.path),
-    }));
+    return [...(await this.#wanted.all()).values()].map((wanted) => {
+      const capture = this.#captureOf(wanted.path);
+      return capture && !isDetached(capture) ? { ...wanted, capture } : wanted;
+    });
   }
 
   /** Protects a folder or device, now and at each boot. Safe to repeat. */
@@ -94,6 +90,14 @@ export class Protector implements AsyncDisposable {
     const { real, kind } = examine(resolve(given));
     const path = kind === "folder" ? real : resolve(given);
     const running = this.#captureOf(real);
+    if (running && isDetached(running)) {
+      const holders = describeHolders(await findHoldersOfMount(running.path, running.mountDevice));
+      throw refusal(
+        "protect",
+        path,
+        `it was unmounted while in use by ${holders || "others"}. Stop them first`,
+      );
+    }
     const capture = running ??
       await (kind === "folder" ? this.#startFolder(real) : this.#startDevice(real, path));
     try {
@@ -151,7 +155,7 @@ export class Protector implements AsyncDisposable {
       "QJournalDir": toBytePath(this.log.folder("disk")),
       "the queue's memory": toBytePath(this.log.folder("memory")),
     };
-    return { ownFolders, captures: listCaptures(this.log), mounts: readMounts() };
+    return { ownFolders, captures: listCaptures(this.log), mounts: readMounts(), loops: writableLoops() };
   }
 
   /** The server lets go by itself, and reads what is protected from beneath the mount. */
@@ -183,7 +187,7 @@ export class Protector implements AsyncDisposable {
   }
 
   async #startDevice(real: string, given: string): Promise<Capture> {
-    const reason = whyNotDevice(toBytePath(real), imageOf(real), this.#surroundings());
+    const reason = whyNotDevice(toBytePath(real), this.#surroundings());
     if (reason) throw refusal("protect", given, reason);
     const writers = this.#others(await findHolders(toBytePath(real))).filter(({ use }) => use !== "reading");
     if (writers.length > 0) {

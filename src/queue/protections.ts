@@ -4,6 +4,7 @@ import { showPath } from "../native/byte_path.ts";
 import { type Capture, flushCapture, listCaptures, recoverCaptures } from "../native/captures.ts";
 import { describeErrno } from "../native/errno.ts";
 import type { NativeQueue } from "../native/queue.ts";
+import { isDetached } from "../roots/mounts.ts";
 import type { Protection } from "./change_queue.ts";
 import { QUEUE_EVENTS } from "./events.ts";
 
@@ -22,8 +23,7 @@ export class Protections {
   constructor(private readonly log: NativeQueue, private readonly events: Events) {}
 
   list(): Protection[] {
-    this.look();
-    return this.#captures.map(({ path, kind, backingPath, run, loop }) => ({
+    return this.#attached().map(({ path, kind, backingPath, run, loop }) => ({
       path,
       kind,
       backingPath,
@@ -67,19 +67,25 @@ export class Protections {
 
   /** Makes the kernel hand over the writes that it holds. */
   async flush(): Promise<void> {
-    this.look();
-    await Promise.all(this.#captures.map(async (capture) => {
-      const result = await flushCapture(capture);
-      if (result === 0) return;
-      await this.recover();
-      if (!listCaptures(this.log).some(({ run }) => run === capture.run)) return;
-      throw new SmError("io", `Cannot flush ${showPath(capture.path)}: ${describeErrno(result)}.`);
-    }));
+    await Promise.all(
+      this.#attached().map(async (capture) => {
+        const result = await flushCapture(capture);
+        if (result === 0) return;
+        await this.recover();
+        if (!listCaptures(this.log).some(({ run }) => run === capture.run)) return;
+        throw new SmError("io", `Cannot flush ${showPath(capture.path)}: ${describeErrno(result)}.`);
+      }),
+    );
   }
 
   close(): void {
     this.#isClosed = true;
     clearInterval(this.#patrol);
+  }
+
+  #attached(): Capture[] {
+    this.look();
+    return this.#captures.filter((capture) => !isDetached(capture));
   }
 
   #announce(before: Capture[], after: Capture[]): void {

@@ -3,9 +3,11 @@ import { join } from "node:path";
 import { messageOf } from "../errors/sm_error.ts";
 import type { Events } from "../events/event.ts";
 import { listCaptures } from "../native/captures.ts";
-import { isWithin, toBytePath } from "../native/byte_path.ts";
+import { toBytePath } from "../native/byte_path.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
 import type { NativeQueue, Place } from "../native/queue.ts";
+import { readMounts } from "../roots/mounts.ts";
+import { captureUnder } from "../roots/underpinnings.ts";
 import type { Settings } from "../settings/settings.ts";
 import { QUEUE_EVENTS } from "./events.ts";
 import { fellBehind } from "./gaps.ts";
@@ -109,8 +111,8 @@ export class Space {
       mkdirSync(chosen, { recursive: true, mode: 0o700 });
       const folder = realpathSync(chosen);
       // A capture process that queued into its own folder would wait for itself.
-      if (listCaptures(this.log).some(({ path }) => isWithin(toBytePath(folder), path))) {
-        throw new Error("it is in a protected folder");
+      if (captureUnder(toBytePath(folder), listCaptures(this.log), readMounts())) {
+        throw new Error("it is in a protected folder or on a protected device");
       }
       // A copy of a state folder has the segments of the original. Elsewhere they may be another server's.
       for (const name of folder === join(stateFolder, "queue") ? readdirSync(folder) : []) {

@@ -13,20 +13,42 @@ export interface Mount {
   id: string;
   /** The ID of the mount that this one lies on. */
   parent: string;
+  /** The file system's number, and the folder of it that is mounted. */
+  device: string;
+  root: BytePath;
   path: BytePath;
+  options: string[];
   type: string;
   source: BytePath;
 }
 
-/** This process's mounts. */
-export function readMounts(): Mount[] {
+/** The mounts that a process sees. */
+export function readMounts(pid: number | "self" = "self"): Mount[] {
   const unescape = (field: string): BytePath =>
     field.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
-  return readFileSync("/proc/self/mountinfo", "latin1").split("\n").filter(Boolean).map((line) => {
+  return readFileSync(`/proc/${pid}/mountinfo`, "latin1").split("\n").filter(Boolean).map((line) => {
     const fields = line.split(" ").map(unescape);
     const [type, source] = fields.slice(fields.indexOf("-") + 1);
-    return { id: fields[0], parent: fields[1], path: fields[4], type, source };
+    const [id, parent, device, root, path, options] = fields;
+    return { id, parent, device, root, path, options: options.split(","), type, source };
   });
+}
+
+/** The mount in which a path lies. */
+export function mountHolding(path: BytePath, mounts: Mount[]): Mount | undefined {
+  return mounts.filter((mount) => isWithin(path, mount.path)).sort((a, b) => a.path.length - b.path.length)
+    .at(-1);
+}
+
+/** Whether a folder's capture has lost its mount, as by `umount -l`, and only serves the files that were open. */
+export function isDetached({ path, kind, pid }: { path: BytePath; kind: string; pid: number }): boolean {
+  try {
+    return kind === "folder" &&
+      !readMounts(pid).some((mount) => mount.type === CAPTURE_TYPE && mount.path === path);
+  } catch {
+    // Its process has ended, which is noticed by other means.
+    return false;
+  }
 }
 
 /** The file systems that are mounted strictly below a folder, by their paths under `prefix`. */

@@ -31,12 +31,15 @@ export class DeleteRun {
     if (this.#scratch.size > SCRATCH_NAMES_MAX) this.#scratch.delete(this.#scratch.keys().next().value!);
   }
 
+  /** Something has been moved to a path, from outside the set if there is no `from`. */
+  moved(to: BytePath, from?: BytePath): void {
+    if (from === undefined || !this.#isScratch(from)) this.#scratch.delete(this.#topOf(to));
+  }
+
   deleted(path: BytePath): void {
-    const root = this.roots.findLast((root) => isWithin(path, root));
-    if (root === undefined) return;
-    const topEnd = path.indexOf("/", root.length + 1);
-    const madeAt = this.#scratch.get(topEnd < 0 ? path : path.slice(0, topEnd)) ?? -Infinity;
-    if (performance.now() - madeAt > SCRATCH_MS) this.#counts.set(root, (this.#counts.get(root) ?? 0) + 1);
+    const root = this.#rootOf(path);
+    if (root === undefined || this.#isScratch(path)) return;
+    this.#counts.set(root, (this.#counts.get(root) ?? 0) + 1);
   }
 
   /** Starts a new run. */
@@ -47,5 +50,19 @@ export class DeleteRun {
   /** Someone has waited for all that exists to be safe, so none of it is scratch. */
   vouch(): void {
     this.#scratch.clear();
+  }
+
+  #rootOf(path: BytePath): BytePath | undefined {
+    return this.roots.findLast((root) => isWithin(path, root));
+  }
+
+  /** The name directly in a root that holds a path. */
+  #topOf(path: BytePath): BytePath {
+    const end = path.indexOf("/", (this.#rootOf(path) ?? path).length + 1);
+    return end < 0 ? path : path.slice(0, end);
+  }
+
+  #isScratch(path: BytePath): boolean {
+    return performance.now() - (this.#scratch.get(this.#topOf(path)) ?? -Infinity) <= SCRATCH_MS;
   }
 }

@@ -129,6 +129,8 @@ for (const capture of ["watch", "ordered"] as const) {
 
       await pair.sh("rm -r d1");
       await pair.assertSynced();
+      await pair.sh("mkdir old; mv d? old");
+      await assertCatchesUp(pair);
       await pair.sh("rm -r *");
       await assertHalts(pair, /is empty.*FORCE/);
       await pair.dtcl("MIRROR START 1 FORCE");

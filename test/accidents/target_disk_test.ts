@@ -69,3 +69,20 @@ for (const capture of ["watch", "ordered"] as const) {
     assert.equal((await pair.status()).mirrorsStarted, 1);
   });
 }
+
+rootTest("a captured write that fails on the target is not forgotten when its file is renamed", async () => {
+  await using pair = await Pair.start();
+  const disk = await replicaOnDisk(pair, "ordered");
+  const { address } = pair.target;
+  await pair.dtcl(`SET TGExecutionRetryLimit=1 ${address}`);
+  const free = await disk.fill();
+  // A file that has failed keeps the replica from settling, so the stream is applied with no journal.
+  await pair.sh("head -c 300K /dev/urandom > failing");
+  await pair.waitForStatus(({ failedFiles, mirror }) => failedFiles > 0 && mirror.state === "idle");
+  await pair.dtcl(`PAUSETARGET ${address}`);
+  await pair.sh("head -c 300K /dev/urandom > draft; mv draft final");
+  await pair.dtcl(`RESUMETARGET ${address}`);
+  await pair.refused("WAITONSYNC 1 TIMEOUT 60");
+  free();
+  await pair.assertSynced();
+});

@@ -12,6 +12,8 @@ const ACLS = `
   echo secret >denied; setfacl -m u:54321:- denied; ${AS_USER} cat denied 2>&1 || true
   setfacl -b denied; ${AS_USER} cat denied
   touch sgid; chown 54321:0 sgid; chmod 2775 sgid; ${AS_USER} setfacl -m u:1:r sgid
+  touch roots; chmod 6755 roots; ${AS_USER} perl -e 'chown -1, -1, "roots" or print "$!\\n"'
+  touch anyones; chmod 6777 anyones; ${AS_USER} fallocate -l 1 anyones
   cp /bin/true capable; setfattr -n security.capability -v 0sAQAAAgAgAAAAAAAAAAAAAAAAAAA= capable; ./capable
   echo >>capable`;
 
@@ -46,6 +48,17 @@ rootTest("many files and folders take few descriptors", async () => {
   await shell(data, "rmdir --ignore-fail-on-non-empty {1..30}/*");
   assert(readdirSync(`/proc/${capture.pid}/fd`).length < 300);
   assert.equal(await shell(data, "mv 1 moved; echo x >>moved/1/a; cat moved/1/a; rm -r ./*; ls"), "x\n");
+});
+
+rootTest("a folder that is nested very deep can still be used", async () => {
+  using folder = new TempFolder();
+  const data = folder.mkdir("data");
+  await using _disk = await mount("-t", "tmpfs", "sm-test", data);
+  const descend = (step: string) => `for (1..60000) { ${step} chdir "d" or die $! }`;
+  await shell(data, `perl -e '${descend('mkdir "d";')}'`);
+  await using _ = await protect(folder.join("state"), data);
+  const others = `for (1..300) { mkdir "${data}/$_"; mkdir "${data}/$_/sub" or die $! }`;
+  assert.equal(await shell(data, `perl -e '${descend("")} ${others} print mkdir "last"'`), "1");
 });
 
 rootTest("mounts beneath the folder show through, and the mount's restrictions hold", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync, statSync } from "node:fs";
 import { memoryFolder, segmentsIn } from "../queue/rig.ts";
-import { assertTreesEqual, rootTest, waitFor } from "../support/mod.ts";
+import { assertTreesEqual, mustRun, Process, rootTest, waitFor } from "../support/mod.ts";
 import { OrderedPair } from "./ordered_pair.ts";
 import { isMounted, mount, shell } from "./protected.ts";
 
@@ -89,4 +89,18 @@ rootTest("a mount on top of a protected folder ends the claim of order, and is r
   await shell(pair.data, "echo more >>later/file; echo beside >file");
   await pair.sync();
   await assertTreesEqual(pair.data, pair.replica);
+});
+
+rootTest("after a lazy unmount of a busy folder, capture is reported off and nothing is missed", async () => {
+  await using pair = await OrderedPair.start();
+  await pair.protect();
+  await pair.connect();
+  await using holder = new Process(["sh", "-c", 'exec 3>"$0/held"; echo; exec sleep 600', pair.data]);
+  await waitFor(() => holder.stdout);
+  await mustRun(["umount", "--lazy", pair.data]);
+  await pair.sh("echo unseen >file");
+  await pair.assertSynced();
+  assert.equal((await pair.status()).capture, "watch");
+  assert.match((await pair.source.sm(["protect"])).stdout, / off: /);
+  assert.match((await pair.source.sm(["protect", pair.data])).stderr, /unmounted while in use by sleep/);
 });

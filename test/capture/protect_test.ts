@@ -88,6 +88,29 @@ rootTest("protect refuses what it cannot capture, and both name the processes in
   assertRefused(await runSm(["protect", data, "--state-dir", folder.join("other")]), /another state folder/);
 });
 
+rootTest("protect refuses mounts and images that capture would weaken, miss or wait for", async () => {
+  using folder = new TempFolder();
+  const sm = smIn(folder);
+  const [data, inner, place] = ["data", "data/inner", "place"].map((name) => folder.mkdir(name));
+  const image = `${data}/image`;
+  await mustRun(["mkfs.ext4", "-q", image, "8M"]);
+  const cases: [string[], RegExp][] = [
+    [
+      ["-t", "tmpfs", "-o", "noexec", "sm-test", inner],
+      /inner" is mounted noexec, which would no longer hold/,
+    ],
+    [["--bind", folder.mkdir("data/twin"), inner], /inner" and ".*twin" are the same folder/],
+    [["-o", "loop", image, place], /loop\d+ writes to ".*image" and would bypass/],
+  ];
+  for (const [args, reason] of cases) {
+    await using _ = await mount(...args);
+    assertRefused(await sm("protect", data), reason);
+  }
+  await using _capture = await protect(folder.join("state"), data);
+  await using _image = await mount("-o", "loop", image, place);
+  assertRefused(await sm("protect", folder.mkdir("place/sub")), /lies on ".*data", which is protected/);
+});
+
 rootTest("it works in a mount namespace of its own", async () => {
   using folder = new TempFolder();
   const script =

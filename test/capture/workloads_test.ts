@@ -63,3 +63,30 @@ rootTest("a file system on a protected device is sound on the replica, which end
   assert.equal((await pair.sync()).mirrorsStarted, 1);
   await mustRun(["cmp", device.path, image]);
 });
+
+rootTest("WAITONSYNC flushes a file system on a partition of a protected device", async () => {
+  await using pair = await OrderedPair.start();
+  const { folder, data: mountPoint } = pair;
+  const device = pair.use(await blockDevice(folder.join("source.img"), 32));
+  const loop = (await pair.protect(device.path)).stdout.trim();
+  [pair.data, pair.replica] = [device.path, folder.join("replica.img")];
+  await pair.connect();
+  await shell(folder.path, `addpart ${loop} 1 2048 40960; mkfs.ext4 -q ${loop}p1`);
+  await using _ = await mount(`${loop}p1`, mountPoint);
+  await shell(mountPoint, "echo on-the-partition >file");
+  await pair.sync();
+  await mustRun(["grep", "-q", "on-the-partition", pair.replica]);
+});
+
+rootTest("appends land where they would on the file system beneath", async () => {
+  await using pair = await OrderedPair.start();
+  await pair.sh("echo one >linked; ln linked ../outside; echo 0123456789 >log; chattr +a log");
+  pair.defer(() => pair.sh("chattr -a log"));
+  await pair.protect();
+  await pair.connect();
+  const appends = "cat linked; echo two >>../outside; echo three >>linked; cat linked";
+  assert.equal(await pair.sh(appends), "one\none\ntwo\nthree\n");
+  const overwrite = 'open F, ">>log"; fcntl F, F_SETFL, 0; sysseek F, 0, 0; syswrite F, "XX" or print $!';
+  assert.match(await pair.sh(`echo more >>log; perl -MFcntl -e '${overwrite}'`), /not permitted/);
+  await pair.assertCaughtUp();
+});

@@ -15,6 +15,7 @@ import { findEmptying } from "../safety.ts";
 import { sweep } from "../sweep.ts";
 import type { Workspace } from "../workspace.ts";
 import { lookPastDeletes } from "./look_past_deletes.ts";
+import { isMove, MovesInFlight } from "./moves_in_flight.ts";
 import { OutsideLinks } from "./outside_links.ts";
 import { Pace } from "./pace.ts";
 import { StreamFilter } from "./stream_filter.ts";
@@ -34,6 +35,7 @@ export class OrderedFeed implements Feed {
   readonly #filter: StreamFilter;
   readonly #outsideLinks: OutsideLinks;
   readonly #unapplied = new Unapplied();
+  readonly #moves = new MovesInFlight();
   readonly #settling = new Limiter();
   /** The offset up to which the queue has been handed to the link; undefined while nothing may be streamed. */
   #sent: number | undefined;
@@ -71,6 +73,7 @@ export class OrderedFeed implements Feed {
       position.offset <= this.#queue.head();
     this.#consistent = position !== null;
     this.#unapplied.clear();
+    this.#moves.clear();
     this.#sent = undefined;
     this.#filter.forget();
     if (cause !== null || !fits) return cause ?? "the target's journal does not meet the queue";
@@ -245,6 +248,7 @@ export class OrderedFeed implements Feed {
     const records = readRecords(bytes);
     const wasUnsettled = this.#filter.unsettled;
     const { operations, incomplete, threatensRoots } = this.#filter.filter(records);
+    this.#moves.add(operations);
     if (threatensRoots) await this.#checkRoots(flow, records, end);
     if (incomplete) {
       if (workspace.linksSuspect) this.#suspectSinceMs ??= Date.now() - ageMs - 1000;
@@ -261,19 +265,21 @@ export class OrderedFeed implements Feed {
     this.#unapplied.dropUpTo(flow.peer.notice.applied);
     if (operations.length > 0) this.#unapplied.add(end, ageMs);
     flow.live.to.stream(joinRecords(operations), end, tasks.length > 0 ? HAS_TASK : 0).then((failures) => {
-      for (const failure of readRecords(failures)) this.#failed(operations[failure.b], failure.a);
+      for (const failure of readRecords(failures)) this.#failed(operations, failure.b, failure.a);
       this.reader.release(end);
     }).catch((error) => flow.peer.close(error)).finally(() => {
+      this.#moves.answered(operations);
       this.#unanswered--;
       workspace.connection.changed.notify();
     });
     return records.length;
   }
 
-  #failed(operation: OpRecord, errno: number): void {
+  #failed(batch: OpRecord[], index: number, errno: number): void {
+    const operation = batch[index];
     if (operation.flags & OpFlag.done) return;
-    const moves = operation.type === Op.rename || operation.type === Op.link;
-    for (const path of moves ? [operation.path, operation.otherPath] : [operation.path]) {
+    const paths = isMove(operation) ? [operation.path, operation.otherPath] : [operation.path];
+    for (const path of paths.flatMap((path) => this.#moves.namesNow(path, batch, index))) {
       this.#filter.forget(path);
       this.workspace.writeFailed(path, errno);
     }

@@ -107,6 +107,8 @@ export class StreamFilter {
     const chosen = (path: BytePath): boolean =>
       workspace.has(path, isFolder) || (exchange && workspace.has(path, false));
     const [hasFrom, hasTo] = [from, to].map((path) => chosen(path) && !ofRoots.includes(path));
+    workspace.deletes.moved(to, from);
+    if (exchange) workspace.deletes.moved(from, to);
     if (isFolder) this.#exact.clear();
     for (const path of ofRoots) this.#recheckOverlapping(path);
     if (hasFrom && hasTo && (!isFolder || workspace.survey.selection.movesAlike(from, to))) {

@@ -176,6 +176,7 @@ export class Watcher implements Files {
     } else if (came) {
       this.#counts.created++;
       if (mask & In.create) workspace.deletes.created(path);
+      else workspace.deletes.moved(path);
       this.listener.created(path);
     }
     const level = mask & In.attrib ? Level.quick : Level.written;
@@ -188,6 +189,7 @@ export class Watcher implements Files {
     if (!workspace.has(from, isFolder) || !workspace.has(to, isFolder)) return false;
     if (isFolder && !survey.selection.movesAlike(from, to)) return false;
     if (isFolder) this.#folders.move(from, to);
+    workspace.deletes.moved(to, from);
     const generation = workspace.doubt(from, isFolder);
     const inDoubt = generation !== undefined || workspace.doubt(to, isFolder) !== undefined;
     this.listener.renamed(from, to, isFolder);
