@@ -5,6 +5,7 @@ import { REPSET_CALCULATED, REPSET_DELETED, REPSET_SAVED } from "../repsets/even
 import { pathSchema, repsetNameSchema, ruleSchema, rulesSchema } from "../repsets/repset_schemas.ts";
 import { type Gatekeeper, type StoredRepset, workingRules } from "../repsets/repsets.ts";
 import type { Server } from "../server/server.ts";
+import { counted } from "../text/layout.ts";
 import { route } from "./route.ts";
 import { authorizeOn, targetAccessSchema } from "./target_trust.ts";
 
@@ -188,7 +189,8 @@ export const calculateRepset = route({
     const size = await server.source.calculate(workingRules(await server.repsets.get(name)));
     server.events.emit(
       REPSET_CALCULATED,
-      `The replication set "${name}" holds ${size.files} files, ${size.folders} folders and ${size.bytes} bytes`,
+      `The replication set "${name}" holds ${counted(size.files, "file")}, ` +
+        `${counted(size.folders, "folder")} and ${counted(size.bytes, "byte")}`,
     );
     return size;
   },

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { messageOf } from "../errors/sm_error.ts";
 import type { Settings } from "../settings/settings.ts";
+import { counted } from "../text/layout.ts";
 import type { EventKind, Events, ServerEvent } from "./event.ts";
 import { formatEvent, inert, parseEvent } from "./event_line.ts";
 import { LOG_EVENTS } from "./events.ts";
@@ -60,7 +61,9 @@ export class EventLog implements Events {
     const repeats = [...this.#repeats.values()];
     this.#repeats.clear();
     for (const { kind, message, count } of repeats) {
-      if (count > REPEATS_MAX) this.#record(kind, `${message} (and ${count - REPEATS_MAX} more times)`);
+      if (count > REPEATS_MAX) {
+        this.#record(kind, `${message} (and ${counted(count - REPEATS_MAX, "more time")})`);
+      }
     }
   }
 
@@ -100,7 +103,7 @@ export class EventLog implements Events {
     const missed = this.#unwritten;
     this.#unwritten = 0;
     return missed
-      ? [LOG_EVENTS.writableAgain, `The event log is written again; it lacks ${missed} events`]
+      ? [LOG_EVENTS.writableAgain, `The event log is written again; it lacks ${counted(missed, "event")}`]
       : undefined;
   }
 

@@ -4,6 +4,7 @@ import type { Sides } from "../mirror/route.ts";
 import { walkFrom } from "../mirror/walk.ts";
 import { type BytePath, showPath } from "../native/byte_path.ts";
 import type { Entry } from "../ops/entry.ts";
+import { counted } from "../text/layout.ts";
 
 const MASS_FILES = 10;
 const MASS_BYTES = 1024 ** 3;
@@ -74,7 +75,8 @@ export async function refuseMassDelete(
   for (const name of names) show(`would remove the orphan at ${name}`);
   throw new SmError(
     "halted",
-    `ORPHANS would remove ${census.orphanFiles} files (${census.orphanBytes} bytes) and keep ${census.sharedFiles}, so ` +
+    `ORPHANS would remove ${counted(census.orphanFiles, "file")} ` +
+      `(${counted(census.orphanBytes, "byte")}) and keep ${census.sharedFiles}, so ` +
       `nothing was changed. They include those at ${
         names.slice(0, NAMED_MAX).join(", ")
       }; the event log names more. ` +

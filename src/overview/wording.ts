@@ -1,5 +1,5 @@
 import type { Progress } from "../source/connection_status.ts";
-import { showBytes } from "../text/layout.ts";
+import { counted, showBytes } from "../text/layout.ts";
 
 /** A length of time for people, such as `340 ms` or `5 min`. */
 export function showDuration(ms: number): string {
@@ -24,7 +24,7 @@ export function shareDone({ bytesDone, bytesTotal }: Progress): number | undefin
 /** Progress in a few words. */
 export function showProgress(progress: Progress): string {
   const share = shareDone(progress);
-  const done = `${progress.filesDone} files, ${showBytes(progress.bytesDone)}`;
+  const done = `${counted(progress.filesDone, "file")}, ${showBytes(progress.bytesDone)}`;
   return share === undefined
     ? done
     : `${Math.floor(share * 100)}%: ${done} of ${showBytes(progress.bytesTotal!)}`;

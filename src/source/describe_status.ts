@@ -1,3 +1,4 @@
+import { counted } from "../text/layout.ts";
 import type { ConnectionStatus } from "./connection_status.ts";
 import type { StoredConnection } from "./stored_connection.ts";
 import { needsOperator, type Supervisor } from "./supervisor.ts";
@@ -11,7 +12,7 @@ export function warningsOf({ record }: StoredConnection, { current, flow }: Supe
       ? ["No mirror has run, so only changes are replicated. Use MIRROR START"]
       : [],
     ...record.keptFiles > 0
-      ? [`The last mirror left ${record.keptFiles} differing files as they were, as it was told to`]
+      ? [`The last mirror left ${counted(record.keptFiles, "differing file")} alone, as it was told to`]
       : [],
     ...flow?.peer.welcome.isRoot === false && Deno.uid() === 0
       ? ["The target does not run as root, so owners are not kept"]

@@ -8,6 +8,7 @@ import { runRestore } from "../restore/run_restore.ts";
 import { placesOf, refuseSelfCopy } from "../roots/places.ts";
 import type { Table } from "../store/store.ts";
 import type { ReadingGrant } from "../target/target_module.ts";
+import { counted } from "../text/layout.ts";
 import type { Connection } from "./connection.ts";
 import type { SourceParts } from "./connection_record.ts";
 import type { RestoreRequest } from "./source_module.ts";
@@ -163,7 +164,8 @@ export class Restores {
       const { filesDone, bytesDone } = status.progress;
       events.emit(
         RESTORE_EVENTS.ended,
-        `Restore ${status.id}: done, ${filesDone} files of ${bytesDone} bytes; ${status.keptFiles} kept as they were`,
+        `Restore ${status.id}: done, ${counted(filesDone, "file")} of ${counted(bytesDone, "byte")}; ` +
+          `${status.keptFiles} kept unchanged`,
       );
     } catch (error) {
       Object.assign(status, {

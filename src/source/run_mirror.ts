@@ -5,6 +5,7 @@ import { toBytePath } from "../native/byte_path.ts";
 import { LocalFiles } from "../native/local_files.ts";
 import { refuseMassDelete } from "../orphans/find_orphans.ts";
 import type { Settings } from "../settings/settings.ts";
+import { counted } from "../text/layout.ts";
 import type { Progress } from "./connection_status.ts";
 import { SOURCE_EVENTS } from "./events.ts";
 import type { Feed } from "./feed.ts";
@@ -94,7 +95,8 @@ export async function runMirror(workspace: Workspace, feed: Feed, flow: Flow, ru
   const failed = workspace.failures.count ? `; ${workspace.failures.count} could not be replicated` : "";
   connection.report(
     SOURCE_EVENTS.mirrorEnded,
-    `mirrored ${progress.filesDone} files, ${progress.bytesDone} bytes, in ${seconds} s${failed}`,
+    `mirrored ${counted(progress.filesDone, "file")}, ${counted(progress.bytesDone, "byte")}, ` +
+      `in ${seconds} s${failed}`,
   );
 }
 

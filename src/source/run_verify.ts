@@ -4,6 +4,7 @@ import { isProtected } from "../mirror/plan.ts";
 import type { BytePath } from "../native/byte_path.ts";
 import { Difference } from "../ops/verdict.ts";
 import { refuseMassDelete } from "../orphans/find_orphans.ts";
+import { counted } from "../text/layout.ts";
 import { compareTrees, type Comparing, type Finding } from "../verify/compare_trees.ts";
 import { type Confirmed, confirmFindings } from "../verify/confirm_findings.ts";
 import { VerifyLog } from "../verify/verify_log.ts";
@@ -118,8 +119,10 @@ export async function runVerify(
     throw error;
   }
   const summary =
-    `${progress.filesDone} files and ${progress.bytesDone} bytes compared; ${totals.differences} differ, with ` +
-    `${totals.bytes} bytes out of sync; ${totals.mended} repaired; ${totals.changing} kept changing`;
+    `${counted(progress.filesDone, "file")} and ${counted(progress.bytesDone, "byte")} compared; ` +
+    `${totals.differences} ${totals.differences === 1 ? "differs" : "differ"}, with ` +
+    `${counted(totals.bytes, "byte")} out of sync; ` +
+    `${totals.mended} repaired; ${totals.changing} kept changing`;
   log.end(`Totals: ${summary}`);
   return { differences: totals.differences, summary: `${summary}. The log is ${JSON.stringify(log.path)}` };
 }

@@ -1,3 +1,5 @@
+import { counted } from "../text/layout.ts";
+
 const LINE_LENGTH_MAX = 1000;
 const LINES_MAX = 200;
 
@@ -27,5 +29,5 @@ export async function logOutput(
     }
     take(line + decoder.decode());
   }));
-  if (lines > LINES_MAX) log(`(${lines - LINES_MAX} more lines are left out of the log)`);
+  if (lines > LINES_MAX) log(`(${counted(lines - LINES_MAX, "more line")} left out of the log)`);
 }

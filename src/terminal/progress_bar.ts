@@ -1,6 +1,6 @@
 import process from "node:process";
 import type { Progress } from "../source/connection_status.ts";
-import { showBytes } from "../text/layout.ts";
+import { counted, showBytes } from "../text/layout.ts";
 
 const BAR_CELLS = 16;
 const RATE_WINDOW_MS = 5000;
@@ -20,7 +20,7 @@ export function showProgress(
 ): string {
   const rate = `${showBytes(bytesPerSecond)}/s`;
   if (filesTotal === null || bytesTotal === null) {
-    return `${filesDone} files, ${showBytes(bytesDone)}, ${rate}`;
+    return `${counted(filesDone, "file")}, ${showBytes(bytesDone)}, ${rate}`;
   }
   const share = Math.min(
     1,
@@ -31,7 +31,7 @@ export function showProgress(
   const left = bytesLeft > 0 && bytesPerSecond <= 0
     ? "-:--"
     : showDuration(Math.ceil(bytesLeft / (bytesPerSecond || 1)));
-  return `[${bar}] ${Math.floor(share * 100)}% ${filesDone}/${filesTotal} files, ` +
+  return `[${bar}] ${Math.floor(share * 100)}% ${filesDone}/${counted(filesTotal, "file")}, ` +
     `${showBytes(bytesDone)}/${showBytes(bytesTotal)}, ${rate}, ${left} left`;
 }
 

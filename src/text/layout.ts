@@ -25,6 +25,11 @@ export function wrap(text: string, width: number): string[] {
   return lines;
 }
 
+/** A count with its noun, such as `1 file` or `2 files`. */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
 /** A count of bytes for people, such as `1.5 MiB`. */
 export function showBytes(bytes: number): string {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];

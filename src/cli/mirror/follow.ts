@@ -4,7 +4,7 @@ import type { Server } from "../../server/server.ts";
 import type { ConnectionStatus } from "../../source/connection_status.ts";
 import { SOURCE_EVENTS } from "../../source/events.ts";
 import type { ConnectionControl } from "../../source/source_module.ts";
-import { oneLine, showBytes } from "../../text/layout.ts";
+import { counted, oneLine, showBytes } from "../../text/layout.ts";
 import { ProgressBar } from "../../terminal/progress_bar.ts";
 
 const POLL_MS = 250;
@@ -87,7 +87,7 @@ export class Follower {
       const rate = `${showBytes(bytesDone / seconds)}/s`;
       this.#say(
         console.error,
-        `${filesDone} files, ${showBytes(bytesDone)}, ${rate}, done in ${seconds.toFixed(1)} s`,
+        `${counted(filesDone, "file")}, ${showBytes(bytesDone)}, ${rate}, done in ${seconds.toFixed(1)} s`,
       );
     }
     const onward = this.once ? "" : ". Replicating changes; press Ctrl-C to stop";
