@@ -21,8 +21,6 @@ const RELEASE_MS = 3000;
 
 /** One set going to one target, as commands see it. */
 export class Connection implements ConnectionControl {
-  /** Whether a restore is writing to its paths right now. */
-  isBeingRestored = false;
   readonly #supervisor: Supervisor;
   readonly #verifier: Verifier;
   readonly #cleanUp = new DisposableStack();
@@ -74,7 +72,7 @@ export class Connection implements ConnectionControl {
     supervisor.checkRoots();
     await supervisor.current?.feed.confirm(supervisor.flow);
     const status = { ...describeStatus(this.stored, supervisor), verify: this.#verifier.status() };
-    return this.isBeingRestored ? { ...status, state: "restoring", problem: null } : status;
+    return this.stored.isBeingRestored ? { ...status, state: "restoring", problem: null } : status;
   }
 
   async startMirror(
@@ -82,7 +80,7 @@ export class Connection implements ConnectionControl {
   ): Promise<void> {
     const supervisor = this.#supervisor;
     const { force = false } = options;
-    if (this.isBeingRestored) {
+    if (this.stored.isBeingRestored) {
       throw this.#refusal("conflict", "a restore is writing to its paths. Use WAITONRESTORE first");
     }
     if (force) await this.stored.update({ restoring: false });
@@ -161,7 +159,7 @@ export class Connection implements ConnectionControl {
 
   /** Stops sending, durably, until a restore of its paths has ended well. */
   async holdForRestore(): Promise<void> {
-    this.isBeingRestored = true;
+    this.stored.isBeingRestored = true;
     const saved = this.stored.update({ restoring: true });
     this.#supervisor.relink();
     await saved;

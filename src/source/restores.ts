@@ -177,7 +177,7 @@ export class Restores {
       // Stored as running, it reads as failed after a restart too.
       await this.#save(status).catch(() => {});
     }
-    for (const connection of held) connection.isBeingRestored = false;
+    for (const connection of held) connection.stored.isBeingRestored = false;
     this.#running.delete(status);
     this.#changed.notify();
   }

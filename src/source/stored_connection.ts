@@ -11,6 +11,8 @@ export class StoredConnection {
   /** Notified after any change that a part of the connection may be waiting for. */
   readonly changed: Condition = new Condition();
   readonly gate: Gate;
+  /** Whether a restore is writing to its paths right now. */
+  isBeingRestored = false;
   readonly #saves = new Limiter();
   #saved = "";
   #removed = false;

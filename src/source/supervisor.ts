@@ -54,6 +54,7 @@ export class Supervisor {
   #link = new AbortController();
   #currentKey = "";
   #woken = false;
+  #problemIsLogged = false;
   #waitsForOperator: boolean;
 
   /** `isNew` tells a connection that was just made from one that a restart has taken up. */
@@ -275,9 +276,11 @@ export class Supervisor {
     const problem = needsOperator(known)
       ? known
       : new SmError(known.kind, `The link to ${target} is down: ${known.message}`);
-    const isNews = problem.message !== this.problem?.message;
+    if (problem.message !== this.problem?.message) this.#problemIsLogged = false;
     this.problem = problem;
-    if (isNews) {
+    // Waiting for a restore is a halt only once that has failed.
+    if (!this.#problemIsLogged && !this.connection.isBeingRestored) {
+      this.#problemIsLogged = true;
       this.connection.report(
         needsOperator(problem) ? SOURCE_EVENTS.halted : SOURCE_EVENTS.unlinked,
         problem.message,

@@ -77,3 +77,13 @@ Deno.test("ORPHANS is refused with a replica whose mirror never ended", async ()
   await assert.rejects(restore(pair, "ORPHANS"), /may lack files that are here/);
   assert.equal(readFileSync(`${pair.data}/unsent`, "utf8"), "only here\n");
 });
+
+Deno.test("a restore that ends well logs no halt", async () => {
+  await using pair = await Pair.start();
+  await pair.sh("echo hello > file");
+  await pair.mirror();
+  await restore(pair);
+  await pair.assertSynced();
+  assert.match(pair.source.process.stderr, /done, 1 file of 6 bytes/);
+  assert.doesNotMatch(pair.source.process.stderr, / error /);
+});
