@@ -47,5 +47,9 @@ export function causeOfCode(code: unknown): Cause {
 
 /** The message of anything thrown. */
 export function messageOf(error: unknown): string {
+  // A failure to connect to a name with several addresses has no message of its own.
+  if (error instanceof AggregateError && !error.message) {
+    return [...new Set(error.errors.map(messageOf))].join("; ");
+  }
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Mailbox } from "../support/mailbox.ts";
-import { mustRun, TestServer } from "../support/mod.ts";
+import { mustRun, reservePorts, TestServer } from "../support/mod.ts";
 
 Deno.test("the EMAIL commands", async (t) => {
   await using mailbox = await Mailbox.start();
@@ -26,6 +26,14 @@ Deno.test("the EMAIL commands", async (t) => {
       await mustRun(["grep", "-r", "", `${server.stateDir}/logs`]),
     ];
     assert.ok(!seen.join().includes("hunter2"));
+  });
+
+  await t.step("a mail server that is away is reported with the cause", async () => {
+    using unused = reservePorts();
+    assert.match(
+      await refused(`EMAIL MAILSERVER localhost:${unused.port}; EMAIL TEST SENDTO "a@example.org"`),
+      /ECONNREFUSED/,
+    );
   });
 
   await t.step("a test mail goes over STARTTLS, with the login, the sender and the recipients", async () => {
