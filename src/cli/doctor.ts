@@ -31,9 +31,7 @@ async function examineHere(folder: string, listen?: ListenRequest): Promise<Find
   } catch (error) {
     if (!(error instanceof SmError)) throw error;
     if (error.kind === "unreachable" && !(error instanceof CallCut)) {
-      {
-        return await examineStopped(folder, (settings) => listenAddress(listen ?? {}, settings));
-      }
+      return await examineStopped(folder, (settings) => listenAddress(listen ?? {}, settings));
     }
     return [failed("server", error.message, "Read its event log, then restart it")];
   }
@@ -59,7 +57,11 @@ export async function run({ positionals, has, value }: Invocation): Promise<numb
   const peers = positionals.map(machineArgument);
   const listen = has("listen") ? parseListen(value("listen")!) : undefined;
   const folder = stateFolder(value("state-dir"));
-  const findings = (await Promise.all([examineHere(folder, listen), ...peers.map(examinePeer)])).flat();
+  const [own, ...others] = await Promise.all([examineHere(folder, listen), ...peers.map(examinePeer)]);
+  // The server may have checked a named machine too, and then a row is only worth repeating if it differs.
+  const isNews = (finding: Finding): boolean =>
+    !own.some(({ check, status }) => check === finding.check && status === finding.status);
+  const findings = [...own, ...others.flat().filter(isNews)];
   const healthy = findings.every(({ status }) => status !== "failed");
   console.log(has("json") ? JSON.stringify({ ok: healthy, checks: findings }) : show(findings));
   return healthy ? 0 : 1;

@@ -122,6 +122,8 @@ Deno.test("a running server checks the other end of each connection", async () =
   const up = await examine(source);
   assert.deepEqual([up[`peer ${target.address}`].status, up["connection 1"].status], ["ok", "ok"]);
   assert.equal((await examine(target))[`peer ${source.address}`].status, "ok");
+  const named = await source.sm(["doctor", target.address]);
+  assert.equal(named.stdout.match(/^ok +peer /gm)?.length, 1);
   await target.stop();
   assert.equal((await examine(source))[`peer ${target.address}`].status, "failed");
   await waitFor(async () => (await examine(source))["connection 1"].status === "warning");
