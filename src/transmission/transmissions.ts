@@ -61,7 +61,7 @@ export class Transmissions {
     this.#clock = parts.clock ?? systemClock;
     for (const [target, plan] of plans) {
       this.#gate(target, plan);
-      if (plan.hold) this.#reportHold(target, `still ${plan.hold}`);
+      if (plan.hold) this.#reportHold(target, plan.hold, "is still");
     }
   }
 
@@ -117,8 +117,10 @@ export class Transmissions {
     await Promise.all([...this.#gates.values()].map((gate) => gate.close()));
   }
 
-  #reportHold(target: string, words: string): void {
-    const message = `Transmission to ${target} is ${words}. Changes are queued until TRANSMISSION START`;
+  #reportHold(target: string, hold: "stopped" | "paused", verb = "is"): void {
+    const wayOut = hold === "paused" ? "RESUME" : "START";
+    const message =
+      `Transmission to ${target} ${verb} ${hold}. Changes are queued until TRANSMISSION ${wayOut}`;
     this.parts.events.emit(TRANSMISSION_EVENTS.held, message);
   }
 

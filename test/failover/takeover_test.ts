@@ -48,7 +48,7 @@ rootTest(
     await site.target.restart();
     await lab.ownedBy("beta", SERVICE.v4);
 
-    assert.match((await site.onTarget("FAILBACK alpha")).stderr, /RESTORE it/);
+    assert.match((await site.onTarget("FAILBACK alpha")).stderr, /written here to "data": RESTORE it/);
     await lab.ownedBy("alpha", SERVICE.v4, SERVICE.v6);
     await answered("alpha written on alpha");
     assert.equal(readFileSync(`${site.replica}/page`, "utf8"), "written on beta");

@@ -12,7 +12,9 @@ export function describeEnding(
 ): { event: EventKind; message: string; warnings: string[] } {
   const { name } = before;
   const { kind, addresses } = before.takeover!.work!;
-  const unrestored = replicas.some(({ restoreRequired }) => restoreRequired);
+  const unrestored = replicas.filter(({ restoreRequired }) => restoreRequired).map(({ repset }) =>
+    `"${repset}"`
+  ).join(", ");
   if (failure && kind === "failback") {
     const message =
       `${name} stays failed over: ${failure.error.message}. Mend it, or MONITOR SCRIPT REMOVE it`;
@@ -32,7 +34,7 @@ export function describeEnding(
   const caveats = kind === "failover"
     ? replicas.length === 0 ? [`This target holds no replica of ${name}, so it has none of its data`] : []
     : unrestored
-    ? [`${name} lacks what was written here: RESTORE it before its applications start`]
+    ? [`${name} lacks what was written here to ${unrestored}: RESTORE it before its applications start`]
     : [];
   const event = kind === "failover" ? FAILOVER_EVENTS.failoverDone : FAILOVER_EVENTS.failbackDone;
   return { event, message: [done, ...caveats].join(". "), warnings: [...warnings, ...caveats] };
