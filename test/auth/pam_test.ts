@@ -1,34 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { readFileSync } from "node:fs";
-import { mustRun, rootTest, TempFolder, TestServer } from "../support/mod.ts";
-
-const PASSWORD = "pä:ss word";
-
-/** A command prefix under which only these accounts exist. The machine's own files are never written. */
-async function privateAccounts(folder: TempFolder): Promise<string[]> {
-  const hash = (await mustRun(["openssl", "passwd", "-6", "-stdin"], { stdin: PASSWORD })).trim();
-  const users = ["root", "admin", "primary", "watcher", "both", "outsider", "expired", "locked", "blank"];
-  const hashOf = (user: string) => user === "blank" ? "" : user === "locked" ? `!${hash}` : hash;
-  const files = {
-    passwd: users.map((user, i) =>
-      `${user}:x:${i && 5000 + i}:${user === "primary" ? 900 : i && 100}::/:/bin/sh`
-    ),
-    shadow: users.map((user) => `${user}:${hashOf(user)}:19000:::::${user === "expired" ? 1 : ""}:`),
-    group: [
-      "root:x:0:",
-      "users:x:100:",
-      "dtadmin:x:900:admin,both,expired,locked,blank",
-      "dtmon:x:901:watcher,both",
-    ],
-    "pam.d/sm": ["auth required pam_unix.so nullok", "account required pam_unix.so"],
-    "pam.d/other": ["auth required pam_deny.so"],
-  };
-  for (const [name, lines] of Object.entries(files)) folder.write(name, `${lines.join("\n")}\n`);
-  const script =
-    'for name in passwd shadow group pam.d; do mount --bind "$0/$name" "/etc/$name"; done; exec "$@"';
-  return ["unshare", "--mount", "--propagation", "private", "sh", "-ec", script, folder.path];
-}
+import { mustRun, Pair, rootTest, TempFolder, TestServer } from "../support/mod.ts";
+import { PASSWORD, privateAccounts } from "../support/private_accounts.ts";
 
 rootTest("PAM and the groups decide who gets which access", async () => {
   using folder = new TempFolder();
@@ -60,4 +34,16 @@ rootTest("PAM and the groups decide who gets which access", async () => {
   const log = readFileSync(`${server.stateDir}/logs/dtlog1.dtl`, "utf8");
   assert.match(log, /1201 warning .* user "admin": wrong password/);
   assert.doesNotMatch(log + server.process.stderr, /ss word|guess|stranger/);
+});
+
+rootTest("LOGIN with a password gives the account's level, and is enough to connect", async () => {
+  await using pair = await Pair.start(async ({ folder }) => ({
+    target: { prefix: await privateAccounts(folder) },
+  }));
+  const login = (user: string) => `LOGIN ${pair.target.address} ${user} "${PASSWORD}";`;
+  const { stdout } = await pair.source.dtcl(["root", "admin", "watcher"].map(login).join(" "));
+  assert.deepEqual(stdout.match(/DT_\w+/g), ["DT_FULL_ACCESS", "DT_FULL_ACCESS", "DT_MONITOR_ACCESS"]);
+  await pair.sh("echo hello > file");
+  await pair.source.dtcl(`${login("admin")} SOURCE localhost; ${pair.connection()}`);
+  await pair.assertSynced();
 });

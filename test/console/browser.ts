@@ -31,9 +31,10 @@ export async function openTab(): Promise<Tab> {
   return { page, faults, [Symbol.asyncDispose]: () => browser.close() };
 }
 
-/** Opens a server's console and submits a token. */
-export async function logIn(page: Page, server: TestServer, token: string): Promise<void> {
+/** Opens a server's console and submits a token, or a password with its user. */
+export async function logIn(page: Page, server: TestServer, secret: string, user = ""): Promise<void> {
   assert.equal((await page.goto(`https://${server.address}/`))?.status(), 200);
-  await page.getByLabel("Password or token").fill(token);
+  await page.getByLabel("User").fill(user);
+  await page.getByLabel("Password or token").fill(secret);
   await page.getByRole("button", { name: "Log in" }).click();
 }

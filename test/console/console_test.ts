@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import type { Page } from "playwright-core";
 import { connectOddSet, monitorSource, must, SET_NAME } from "../overview/scene.ts";
-import { Pair, waitFor } from "../support/mod.ts";
+import { Pair, rootTest, TempFolder, TestServer, waitFor } from "../support/mod.ts";
+import { PASSWORD, privateAccounts } from "../support/private_accounts.ts";
 import { logIn, openTab } from "./browser.ts";
 
 const verdict = (page: Page, words: string) => page.getByRole("status").filter({ hasText: words }).waitFor();
@@ -130,5 +131,18 @@ Deno.test("the console", async (t) => {
     assert(await nextAskedAtMs() - firstMs >= 1900);
   });
 
+  assert.deepEqual(tab.faults, []);
+});
+
+rootTest("the console takes a system account's password", async () => {
+  using folder = new TempFolder();
+  await using server = await TestServer.start({ prefix: await privateAccounts(folder) });
+  await using tab = await openTab();
+  await logIn(tab.page, server, "guess", "admin");
+  await tab.page.getByRole("alert").filter({ hasText: "Wrong user name or password" }).waitFor();
+  for (const user of ["admin", "watcher"]) {
+    await logIn(tab.page, server, PASSWORD, user);
+    await verdict(tab.page, "Nothing is being protected");
+  }
   assert.deepEqual(tab.faults, []);
 });

@@ -56,3 +56,13 @@ Deno.test("three servers", async (t) => {
     await assertTreesEqual(first.from, second.to);
   });
 });
+
+Deno.test("a target given by its IPv6 address is mirrored to, and follows changes", async () => {
+  await using site = await Site.start(2, { host: "::1" });
+  site.folder.write("data/first", "mirrored");
+  const link = await site.link().connect();
+  await link.settle();
+  site.folder.write("data/second", "replicated");
+  await link.settle();
+  assert.equal((await link.status()).target, `[::1]:${link.target.port}`);
+});
