@@ -33,7 +33,7 @@ export const SUBCOMMANDS: Subcommand[] = [
       "The same command takes up the same connection, with no new login, so what was deleted in between is " +
       "deleted from DEST too. Files in DEST that were never sent stay. The exit code is 1 if any file failed.",
       "A dry run needs a login each time. Between runs, sm status on HOST calls the replica critical, since its " +
-      "source is not connected.",
+      "source is not connected. After the last run, RELEASETARGET DEST on HOST ends that.",
     ],
     options: [
       { name: "once", summary: "Stop when DEST is in sync" },

@@ -9,6 +9,7 @@ import { FAILOVER_COMMANDS } from "./failover_commands.ts";
 import { MONITOR_COMMANDS } from "./monitor_commands.ts";
 import { MONITORING_ROUTES } from "./monitoring_routes.ts";
 import { PAUSE_TARGET_COMMANDS } from "./pause_target_commands.ts";
+import { RELEASE_TARGET_COMMAND } from "./release_target_command.ts";
 import { REPSET_COMMANDS } from "./repset_commands.ts";
 import { RESTORE_COMMANDS } from "./restore_commands.ts";
 import { SESSION_COMMANDS } from "./session_commands.ts";
@@ -27,6 +28,7 @@ export const FAMILIES: Family[] = [
   CLIENT_COMMANDS,
   REPSET_COMMANDS,
   CONNECTION_COMMANDS,
+  RELEASE_TARGET_COMMAND,
   STATUS_COMMANDS,
   CONTROL_COMMANDS,
   VERIFY_COMMANDS,

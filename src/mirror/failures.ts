@@ -1,6 +1,7 @@
 import { SmError } from "../errors/sm_error.ts";
 import { type BytePath, isWithin, showPath } from "../native/byte_path.ts";
 import { describeErrno, Errno } from "../native/errno.ts";
+import { counted } from "../text/layout.ts";
 
 const KEPT_MAX = 10_000;
 const LOGGED_MAX = 200;
@@ -34,7 +35,9 @@ export class Failures {
   get summary(): string | null {
     if (this.count === 0) return null;
     const first = this.#messages.values().next().value?.message ?? "Some files failed";
-    return this.count === 1 ? first : `${first} (and ${this.count - 1} more files; see the event log)`;
+    return this.count === 1
+      ? first
+      : `${first} (and ${counted(this.count - 1, "more file")}; see the event log)`;
   }
 
   paths(): BytePath[] {

@@ -6,7 +6,7 @@ export const TARGET_EVENTS = {
   linked: { id: 3001, severity: "info", meaning: "A source's link came up" },
   unlinked: { id: 3002, severity: "warning", meaning: "A source's link ended" },
   refused: { id: 3003, severity: "warning", meaning: "A link to the data port was refused" },
-  released: { id: 3004, severity: "info", meaning: "A source removed its connection; the replica stays" },
+  released: { id: 3004, severity: "info", meaning: "A connection was ended; the replica stays" },
   heldUp: { id: 3010, severity: "error", meaning: "Changes cannot be applied for now, and are kept" },
   flowing: { id: 3011, severity: "info", meaning: "Changes are being applied again" },
   diverged: {

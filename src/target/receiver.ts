@@ -167,13 +167,7 @@ export class Receiver implements Attachment {
     } else if (control.type === "unsettle") await writer.unsettle(control.mirror, signal);
     else if (control.type === "mirrored") await writer.mirrored(signal);
     else if (control.type === "settle") await writer.settle(control.position, signal);
-    else {
-      await replica.update({ released: true });
-      this.parts.events.emit(
-        TARGET_EVENTS.released,
-        `The ${describeReplica(replica.record)} is disconnected; its files stay`,
-      );
-    }
+    else await replica.release();
     this.#sendNotice();
   }
 

@@ -130,6 +130,15 @@ export class Replica {
     this.#findKnownRoots();
   }
 
+  /** Its connection has ended for good. */
+  async release(): Promise<void> {
+    await this.update({ released: true });
+    this.parts.events.emit(
+      TARGET_EVENTS.released,
+      `The ${describeReplica(this.record)} is disconnected; its files stay`,
+    );
+  }
+
   async setPaused(paused: boolean): Promise<void> {
     const changes = paused !== this.record.paused;
     await this.update({ paused });

@@ -156,6 +156,32 @@ export class Replicas implements TargetModule {
     return this.#all().map((replica) => ({ ...replica.status(), ended: replica.record.released }));
   }
 
+  release(path: string): Promise<ReplicaStatus> {
+    return this.#claims.run(async () => {
+      const real = realPathOf(path).path;
+      const replica = this.#all().find(({ record }) =>
+        record.roots.some(({ target }) => realPathOf(target).path === real)
+      );
+      if (!replica) {
+        throw new SmError(
+          "notFound",
+          `No replica on ${hostname()} has the root ${
+            JSON.stringify(path)
+          }. sm status --json lists the roots`,
+        );
+      }
+      if (replica.record.restoreRequired) throw replica.fencedError();
+      if (replica.attachment) {
+        throw new SmError(
+          "conflict",
+          `The ${describeReplica(replica.record)} is linked. Use DISCONNECT on its source`,
+        );
+      }
+      await replica.release();
+      return replica.status();
+    });
+  }
+
   async setPaused(replicaIds: string[], paused: boolean): Promise<void> {
     await Promise.all(this.#get(replicaIds).map((replica) => replica.setPaused(paused)));
   }

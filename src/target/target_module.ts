@@ -98,6 +98,8 @@ export interface TargetModule {
   list(source?: string): ReplicaStatus[];
   /** Every replica, with those that `list` leaves out because their connection was ended. */
   held(): HeldReplica[];
+  /** Ends the connection of the replica with this root. Refuses while it is linked or restore required. */
+  release(path: string): Promise<ReplicaStatus>;
   /** Stops or resumes applying. Once a pause has resolved, the replica holds still. */
   setPaused(replicaIds: string[], paused: boolean): Promise<void>;
   /**

@@ -59,8 +59,19 @@ Deno.test("a mirror to another server needs a login, and replicates until it is 
   await waitFor(() =>
     existsSync(folder.join("copy/b")) && readFileSync(folder.join("copy/b"), "utf8") === "b"
   );
+  const release = (name: string) =>
+    target.sm(["dtcl", "-c", `RELEASETARGET "${folder.join(name)}" ON localhost`]);
+  assert.match((await release("copy")).stderr, /is linked. Use DISCONNECT/);
   mirror.signal("SIGINT");
   assert.equal((await mirror.wait()).code, 0, mirror.stderr);
+
+  await waitFor(async () => (await target.sm(["status"])).code === 1);
+  assert.match((await release("other")).stderr, /No replica .* has the root/);
+  assert.match((await release("copy")).stdout, /released; its files stay/);
+  assert.deepEqual([(await target.sm(["status"])).code, readdirSync(folder.join("copy")).sort()], [0, [
+    "a",
+    "b",
+  ]]);
 });
 
 Deno.test("a mirror reports an unreadable file and goes on, and refuses bad paths untouched", async () => {

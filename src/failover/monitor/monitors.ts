@@ -190,8 +190,9 @@ export class Monitors {
   }
 
   #known(monitor: Monitor): KnownSource | undefined {
-    return this.#sourceIds(monitor).flatMap((id) => this.sources.all.get(id) ?? [])
-      .sort((a, b) => b.enrolledAt - a.enrolledAt)[0];
+    const all = this.#sourceIds(monitor).flatMap((id) => this.sources.all.get(id) ?? [])
+      .sort((a, b) => b.enrolledAt - a.enrolledAt);
+    return all.find(({ id }) => this.sources.inContact(id)) ?? all[0];
   }
 
   #watching(sourceId: string): MonitorRunner[] {
