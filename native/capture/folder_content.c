@@ -101,9 +101,10 @@ void folder_log_content(fuse_ino_t id, int file, op_header head, const void *bod
 static off_t place_write(fuse_ino_t id, off_t offset, const struct fuse_file_info *handle) {
   bool is_append_only = node_of(id)->was_append_only && fcntl(handle->fh, F_GETFL) & O_APPEND;
   if (!(handle->flags & O_APPEND)) return is_append_only ? -EPERM : offset;
+  /* Any other file keeps the kernel's offset, which is also right for RWF_NOAPPEND. */
+  if (!is_append_only && !node_of(id)->was_linked) return offset;
   struct stat status;
-  if (fstat(handle->fh, &status) < 0) return -errno;
-  return is_append_only || status.st_nlink > 1 ? status.st_size : offset;
+  return fstat(handle->fh, &status) < 0 ? -errno : status.st_size;
 }
 
 static void write_file(fuse_req_t request, fuse_ino_t id, const char *bytes, size_t size, off_t offset,

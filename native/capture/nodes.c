@@ -152,6 +152,7 @@ int node_look_up(node *parent, const char *name, struct stat *status, node **fou
     insert(known);
   }
   known->references++;
+  if (status->st_nlink > 1) known->was_linked = true;
   int result = node_add_name(known, parent, name);
   if (result < 0) node_release(known, 1);
   else *found = known;

@@ -29,7 +29,7 @@ struct node {
   int file;       /* O_PATH, or -1 */
   int cache_slot; /* -1 unless `file` may be closed to make room */
   node_search search;
-  bool was_append_only;
+  bool was_append_only, was_linked;
   uint32_t write_handles;
   uint32_t writers; /* those of them that can read too, and so can be mapped */
   uint64_t writer_serial;

@@ -93,7 +93,7 @@ export const CONNECTION_COMMANDS: Family = {
     help: "Connects a saved set to a target, and returns the connection's ID, which lasts across restarts. " +
       "It needs full access on both machines. EXACT keeps paths, BASE puts the whole source path under `<path>`, " +
       "and each pair moves one folder. The defaults are MIRROR, REPLICATE, NOMONITOR, NOORPHANS and no " +
-      "compression. MONITOR also starts a failover monitor. FORCE says that a mass delete of orphans is meant. " +
+      "compression. MONITOR also starts a failover monitor. FORCE says that a mass delete of orphans is meant, or sending what a failed restore left. " +
       "The TDU is a simulated target: it does the source's work, sends nothing, and writes statistics " +
       "(by default to `statistic.sts`) from which to size a link.",
     on: "source",

@@ -42,7 +42,9 @@ export const connect = route({
       0,
     ),
     clearRestoreRequired: z.boolean().default(false),
-    force: z.boolean().default(false).describe("A mass delete of orphans is meant"),
+    force: z.boolean().default(false).describe(
+      "A mass delete of orphans is meant, or sending what a failed restore left",
+    ),
   }),
   response: connectionStatusSchema.extend({
     statisticsFile: z.string().optional().describe("Where the TDU's statistics go"),

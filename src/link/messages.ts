@@ -26,8 +26,6 @@ export const helloSchema = grantRequestSchema.pick({
   remapLinks: z.boolean(),
   /** The operator's word that a target disk that is not the one from before is meant. */
   force: z.boolean(),
-  /** Whether an operator has asked for this link, as against its being made again by itself. */
-  deliberate: z.boolean(),
 });
 
 /** The first request on a link. */
@@ -40,6 +38,8 @@ export const controlSchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("sync") }),
   /** What follows is not in the order in which it happened. */
   z.object({ type: z.literal("unsettle"), mirror: z.boolean() }),
+  /** Whether there are files that could not be copied. */
+  z.object({ type: z.literal("failures"), any: z.boolean() }),
   /** A mirror has ended. */
   z.object({ type: z.literal("mirrored") }),
   /** The replica is as the source was: at this place in the queue, from which the stream goes on, or just now. */

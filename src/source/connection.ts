@@ -13,6 +13,7 @@ import { runVerify } from "./run_verify.ts";
 import type { ConnectionControl, MirrorOptions, VerifyOptions, VerifyTiming } from "./source_module.ts";
 import type { StoredConnection } from "./stored_connection.ts";
 import { needsOperator, Supervisor } from "./supervisor.ts";
+import { UnfinishedRestores } from "./unfinished_restores.ts";
 import { Verifier } from "./verifier.ts";
 import { WaitingMirror } from "./waiting_mirror.ts";
 
@@ -83,14 +84,18 @@ export class Connection implements ConnectionControl {
     if (this.stored.isBeingRestored) {
       throw this.#refusal("conflict", "a restore is writing to its paths. Use WAITONRESTORE first");
     }
-    if (force) await this.stored.update({ restoring: false });
-    Object.assign(supervisor.overrides, { force, clearRestoreRequired, deliberate: true });
+    if (force) {
+      const { record, parts } = this.stored;
+      await new UnfinishedRestores(parts.store).accept(record.roots.map((root) => root.source));
+      await this.stored.update({ restoring: false });
+    }
+    Object.assign(supervisor.overrides, { force, clearRestoreRequired });
     try {
       if (force || clearRestoreRequired) supervisor.relink();
       else supervisor.checkRoots();
       await this.#linkOrRefusal();
     } finally {
-      Object.assign(supervisor.overrides, { force: false, clearRestoreRequired: false, deliberate: false });
+      Object.assign(supervisor.overrides, { force: false, clearRestoreRequired: false });
     }
     await supervisor.mirror.start({ ...options, orphans: options.orphans ?? this.stored.record.orphans });
   }

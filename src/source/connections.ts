@@ -66,7 +66,7 @@ export class Connections implements SourceModule {
       }
       const roots = this.#survey(repset.rules, mapRoots(repset.rules, map)).roots;
       this.#refuseOverlap(machine, roots);
-      this.restores.refuseWhileRestoring(roots.map((root) => root.source));
+      if (target !== "tdu") await this.restores.checkFitToSend(roots.map((root) => root.source), force);
       const grant = target === "tdu"
         ? null
         : await this.#ask(target.authorize, { repset, map, clearRestoreRequired }, roots);

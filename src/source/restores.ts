@@ -12,6 +12,7 @@ import { counted } from "../text/layout.ts";
 import type { Connection } from "./connection.ts";
 import type { SourceParts } from "./connection_record.ts";
 import type { RestoreRequest } from "./source_module.ts";
+import { UnfinishedRestores } from "./unfinished_restores.ts";
 
 const KEPT_MAX = 50;
 
@@ -20,10 +21,12 @@ export class Restores {
   readonly #changed = new Condition();
   readonly #running = new Map<RestoreStatus, { paths: string[]; stop: AbortController }>();
   readonly #table: Table<RestoreStatus>;
+  readonly #unfinished: UnfinishedRestores;
   #all = new Map<string, RestoreStatus>();
 
   constructor(private readonly parts: SourceParts, private readonly connections: () => Connection[]) {
     this.#table = parts.store.table("restores");
+    this.#unfinished = new UnfinishedRestores(parts.store);
   }
 
   async load(): Promise<void> {
@@ -57,12 +60,25 @@ export class Restores {
     }
   }
 
+  /** Throws if a restore is writing to these paths, or (without `force`) has left them half written. */
+  async checkFitToSend(paths: string[], force: boolean): Promise<void> {
+    this.refuseWhileRestoring(paths);
+    if (force) return await this.#unfinished.accept(paths);
+    const [restore] = await this.#unfinished.over(paths);
+    if (!restore) return;
+    throw new SmError(
+      "halted",
+      `Restore ${restore.id} of these paths has not ended, and may have left files half written. RESTORE again, or send them as they are with FORCE`,
+    );
+  }
+
   async start(request: RestoreRequest, nextId: () => Promise<number>): Promise<RestoreStatus> {
     const { machine, grant } = request;
     const paths = grant.roots.map((root) => root.source);
     this.refuseWhileRestoring(paths);
     refuseSelfCopy(grant.roots, placesOf(paths), grant.places);
-    if (request.options.orphans && !request.options.force && (!grant.complete || grant.behind)) {
+    const mayLackFiles = !grant.complete || grant.behind || !hasSameRules(request);
+    if (request.options.orphans && !request.options.force && mayLackFiles) {
       throw new SmError(
         "halted",
         "The replica may lack files that are here, and ORPHANS would remove those. Use NOORPHANS, or add FORCE",
@@ -96,6 +112,7 @@ export class Restores {
         stored.record.roots.some((root) => paths.some((path) => overlaps(path, root.source)))
       );
       await Promise.all(held.map((connection) => connection.holdForRestore()));
+      await this.#unfinished.begin({ id: status.id, paths, rules: request.rules });
       await this.#save(status);
       this.#running.set(status, { paths, stop });
       this.parts.events.emit(
@@ -126,10 +143,11 @@ export class Restores {
 
   async #run(
     status: RestoreStatus,
-    { grant, rules, options }: RestoreRequest,
+    request: RestoreRequest,
     link: ReadingLink,
     held: Connection[],
   ): Promise<void> {
+    const { grant, rules, options } = request;
     const { settings, events, queue, ownFolders } = this.parts;
     try {
       using _link = link;
@@ -143,23 +161,27 @@ export class Restores {
         signal: link.signal,
         parts,
       });
-      const hasSameRules = JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
-      const tookAll = hasSameRules && (options.overwrite || status.keptFiles === 0);
+      await this.#unfinished.end(status.id);
+      const tookAll = hasSameRules(request) && (options.overwrite || status.keptFiles === 0);
       if (!tookAll) {
         status.warnings.push("Some of the replica was left out, so if it was restore required, it still is");
       }
       await link.restored(tookAll);
       // Where files were kept or left out, or for another target, a mirror could overwrite or delete what only
       // a replica has. That is the operator's call.
-      const isWhole = hasSameRules && status.keptFiles === 0 && grant.complete && !grant.behind;
-      await Promise.all(
-        held.map((connection) =>
-          connection.restored(
+      const isWhole = hasSameRules(request) && status.keptFiles === 0 && grant.complete && !grant.behind;
+      for (const connection of held) {
+        const { id, roots, grant: own } = connection.stored.record;
+        const [other] = await this.#unfinished.over(roots.map((root) => root.source));
+        if (other) {
+          status.warnings.push(`Connection ${id} still waits for restore ${other.id} to be repeated`);
+        } else {
+          await connection.restored(
             grant.roots.map((root) => root.source),
-            isWhole && connection.stored.record.grant?.replicaId === grant.replicaId,
-          )
-        ),
-      );
+            isWhole && own?.replicaId === grant.replicaId,
+          );
+        }
+      }
       await this.#save(Object.assign(status, { state: "done", endedAt: new Date().toISOString() }));
       const { filesDone, bytesDone } = status.progress;
       events.emit(
@@ -192,13 +214,19 @@ export class Restores {
   }
 }
 
+function hasSameRules({ rules, grant }: RestoreRequest): boolean {
+  return JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
+}
+
 function failure(cause: string): string {
   return `${cause.replace(/\.$/, "")}. RESTORE again to go on from there`;
 }
 
 function warningsOf({ complete, failedOver, behind }: ReadingGrant): string[] {
   return [
-    ...complete ? [] : ["The replica's last mirror did not end, so it may lack files"],
+    ...complete
+      ? []
+      : ["The replica may lack files: its last mirror did not end, or some could not be copied"],
     ...behind ? ["The replica is paused, and lacks the changes that wait for RESUMETARGET"] : [],
     ...failedOver
       ? [

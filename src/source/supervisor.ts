@@ -47,7 +47,7 @@ export class Supervisor {
   /** How many tries at a link have come to an outcome. */
   attempts = 0;
   /** The operator's words for the next link. */
-  readonly overrides = { force: false, clearRestoreRequired: false, deliberate: false };
+  readonly overrides = { force: false, clearRestoreRequired: false };
   readonly #stop = new AbortController();
   readonly #rebuilds = new Limiter();
   readonly #ended: Promise<void>;
@@ -197,6 +197,7 @@ export class Supervisor {
       keepReconciling(workspace, feed, flow, () => !mirror.halt),
       this.tasks.run(flow),
       keepRetrying(workspace, peer.signal),
+      keepTellingOfFailures(workspace, flow),
     ];
     await Promise.race(parts).catch((error) => peer.close(error));
     await Promise.allSettled(parts);
@@ -293,5 +294,15 @@ async function keepRetrying(workspace: Workspace, signal: AbortSignal): Promise<
   for (;;) {
     await sleep(FAILURES_RETRY_MS, signal);
     if (!workspace.walking) workspace.retryFailures();
+  }
+}
+
+/** A restore must know that the replica lacks files, also when this machine no longer does. */
+async function keepTellingOfFailures(workspace: Workspace, flow: Flow): Promise<never> {
+  let any: boolean | undefined;
+  for (;;) {
+    await flow.until(() => workspace.failures.count > 0 ? any !== true : workspace.isWhole && any !== false);
+    any = !workspace.isWhole;
+    await flow.peer.control({ type: "failures", any });
   }
 }

@@ -165,6 +165,7 @@ export class Receiver implements Attachment {
       await writer.catchUp(signal, true);
       this.#checkRoots(replica);
     } else if (control.type === "unsettle") await writer.unsettle(control.mirror, signal);
+    else if (control.type === "failures") await replica.update({ hasFailedFiles: control.any });
     else if (control.type === "mirrored") await writer.mirrored(signal);
     else if (control.type === "settle") await writer.settle(control.position, signal);
     else await replica.release();

@@ -36,9 +36,12 @@ export interface ReplicaRecord {
   restoreRequired: boolean;
   /**
    * The last restore: to which server, and of the replica as it was when. With `guarded`, that restore lifted a
-   * fence, and the source may write again only if nothing has changed here since.
+   * fence, and the source may write again only if nothing has changed here since. `deviceWrites` has the
+   * write counts of its block devices, whose nodes keep no time of change.
    */
-  restored?: { by: string; asOfMs: number; guarded: boolean };
+  restored?: { by: string; asOfMs: number; guarded: boolean; deviceWrites?: string };
+  /** Its source last said that some files could not be copied. */
+  hasFailedFiles?: boolean;
   /** Its source has let go of it, so its paths are free for another. */
   released: boolean;
 }

@@ -63,7 +63,7 @@ export class ReplicaWriter {
   }
 
   get consistent(): boolean {
-    if (this.#unsaved) return false;
+    if (this.#unsaved || !this.complete) return false;
     return this.#applier ? !this.#applier.replaying : this.#rested || this.checkpoint.value.consistent;
   }
 
@@ -148,6 +148,7 @@ export class ReplicaWriter {
       signal.throwIfAborted();
       await this.#sync();
       await this.checkpoint.save({ complete: true, lostWrites: false });
+      this.owner.onChange();
     });
   }
 
@@ -176,6 +177,11 @@ export class ReplicaWriter {
   async finish(): Promise<void> {
     await this.catchUp(undefined, true);
     await this.#order.run(() => this.#dropJournal({ consistent: this.consistent }));
+  }
+
+  /** The set may now hold files that were never sent. What has been received is still good. */
+  rulesChanged(): Promise<void> {
+    return this.checkpoint.save({ complete: false });
   }
 
   /** The replica is not what it was thought to be. Only a mirror can mend that. */

@@ -88,7 +88,7 @@ export class Replicas implements TargetModule {
       );
       const rivals = this.#overlapping(roots).filter((replica) => replica !== earlier);
       for (const old of clearRestoreRequired ? [] : [earlier, ...rivals]) {
-        if (old) await checkRestored(old, { sourceId: source.id, deliberate: true }, this.parts);
+        if (old) await checkRestored(old, source.id, this.parts);
       }
       const fenced = [earlier, ...rivals].find((replica) => replica?.record.restoreRequired);
       if (fenced && !clearRestoreRequired) throw fenced.fencedError();
@@ -109,18 +109,21 @@ export class Replicas implements TargetModule {
       const terms = {
         secretHash: hashSecret(secret),
         source: { ...source, address },
-        repset,
         map,
         scope: [...granted, ...roots.map((root) => root.target)].map((path) => realPathOf(path).path),
-        restoreRequired: false,
         released: false,
       };
       // A new connection starts with an empty ledger: what others sent is not its to delete.
       let replica = earlier?.record.id === request.widens ? earlier : undefined;
       for (const old of [earlier, ...rivals]) if (old && old !== replica) await this.#forget(old);
       replica?.attachment?.close(new SmError("conflict", "its paths have been granted anew"));
-      await replica?.update({ ...terms, roots: withHistory(roots, replica.record.roots) });
-      replica ??= await this.#create({ ...terms, roots });
+      // New rules count from the source's next hello. A fence that has come meanwhile stays.
+      await replica?.update({
+        ...terms,
+        ...clearRestoreRequired && { restoreRequired: false },
+        roots: withHistory(roots, replica.record.roots),
+      });
+      replica ??= await this.#create({ ...terms, repset, roots, restoreRequired: false });
       const paths = roots.map((root) => JSON.stringify(root.target)).join(", ");
       this.parts.events.emit(
         TARGET_EVENTS.granted,
@@ -232,11 +235,7 @@ export class Replicas implements TargetModule {
       );
     }
     if (hello.clearRestoreRequired) await this.unfence([replica.record.id]);
-    else {await checkRestored(
-        replica,
-        { sourceId: replica.record.source.id, deliberate: hello.deliberate },
-        this.parts,
-      );}
+    else await checkRestored(replica, replica.record.source.id, this.parts);
     if (replica.record.restoreRequired) throw replica.fencedError();
     const { repset, capture, remapLinks, roots } = hello;
     checkPlacement(roots, hello.sourcePlaces, this.parts);
@@ -258,6 +257,9 @@ export class Replicas implements TargetModule {
     if (holder) throw this.#claimedError(roots, holder);
     replica.attachment?.close(new SmError("conflict", "its source has made a new link"));
     const { source, roots: before } = replica.record;
+    if (JSON.stringify(repset.rules) !== JSON.stringify(replica.record.repset.rules)) {
+      await replica.writer.rulesChanged();
+    }
     await replica.placeRoots({
       source: { ...source, address },
       restored: undefined,

@@ -40,7 +40,6 @@ async function grantOn(pair: Pair) {
     capture: "watch",
     remapLinks: false,
     force: true,
-    deliberate: true,
   };
   const dial = () =>
     dialData(pair.target.host, grant.dataPort, grant.dataCertificate, AbortSignal.timeout(30_000));

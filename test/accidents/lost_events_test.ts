@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { closeSync, openSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { DatabaseSync } from "node:sqlite";
-import { captureTest, Pair, rootTest, treeDifferences, waitFor } from "../support/mod.ts";
+import { captureTest, mapFile, Pair, rootTest, treeDifferences, waitFor } from "../support/mod.ts";
 import { assertCatchesUp, countLogged } from "./judge.ts";
 
 const QUEUED_EVENTS_MAX = Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "utf8"));
@@ -40,24 +40,6 @@ rootTest("folders past the limit of inotify watches are polled, with a warning",
   await pair.sh("for d in d*; do mv $d/sub $d/moved; done");
   await assertCatchesUp(pair);
 });
-
-/** A shared, writable mapping of a file whose descriptor has been closed. */
-function mapFile(path: string, size: number): Uint8Array & Disposable {
-  const libc = Deno.dlopen("libc.so.6", {
-    mmap: { parameters: ["pointer", "usize", "i32", "i32", "i32", "i64"], result: "pointer" },
-    munmap: { parameters: ["pointer", "usize"], result: "i32" },
-  });
-  const [readWrite, shared] = [3, 1];
-  const fd = openSync(path, "r+");
-  const address = libc.symbols.mmap(null, BigInt(size), readWrite, shared, fd, 0n)!;
-  closeSync(fd);
-  return Object.assign(new Uint8Array(Deno.UnsafePointerView.getArrayBuffer(address, size)), {
-    [Symbol.dispose]() {
-      libc.symbols.munmap(address, BigInt(size));
-      libc.close();
-    },
-  });
-}
 
 captureTest("a file that is never closed is replicated, also when written through mmap", async (capture) => {
   await using pair = await Pair.start();

@@ -84,7 +84,7 @@ rootTest("appends land where they would on the file system beneath", async () =>
   pair.defer(() => pair.sh("chattr -a log"));
   await pair.protect();
   await pair.connect();
-  const appends = "cat linked; echo two >>../outside; echo three >>linked; cat linked";
+  const appends = "cat linked; echo two >>../outside; rm ../outside; echo three >>linked; cat linked";
   assert.equal(await pair.sh(appends), "one\none\ntwo\nthree\n");
   const overwrite = 'open F, ">>log"; fcntl F, F_SETFL, 0; sysseek F, 0, 0; syswrite F, "XX" or print $!';
   assert.match(await pair.sh(`echo more >>log; perl -MFcntl -e '${overwrite}'`), /not permitted/);

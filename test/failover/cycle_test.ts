@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { assertTreesEqual, CHECKOUT, mustRun, rootTest, waitFor } from "../support/mod.ts";
-import { SERVICE, Site } from "./lab/site.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { blockDevice, mount, shell } from "../capture/protected.ts";
+import { assertTreesEqual, CHECKOUT, mapFile, mustRun, rootTest, waitFor } from "../support/mod.ts";
+import { move, SERVICE, Site } from "./lab/site.ts";
 
 rootTest("the runbook's whole cycle loses nothing", async () => {
   await using site = await Site.start();
@@ -69,10 +71,59 @@ rootTest("the runbook's whole cycle loses nothing", async () => {
   await site.onSource(restore.replace("alpha;", "alpha NOOVERWRITE;"));
   await assert.rejects(site.onSource("MIRROR START 1"), /restore required/i);
   await site.onSource(restore);
+  await assert.rejects(site.onSource("MIRROR START 1"), /still stands in.*FAILBACK/);
   folder.write("replica/page", "too late for the restore");
   await site.onTarget("FAILBACK alpha");
   await assert.rejects(site.onSource("MIRROR START 1; WAITONMIRROR 1"), /restore required/i);
   await site.onSource(`${restore}; WAITONSYNC 1`);
   assert.equal(readFileSync(`${data}/page`, "utf8"), "too late for the restore");
   await assertTreesEqual(data, replica);
+});
+
+/** Fails over, writes before and after a restore, and fails back. The second write must stop the source. */
+async function assertLateWriteIsSeen(site: Site, write: (text: string) => unknown): Promise<void> {
+  await site.watch(move(SERVICE.v4));
+  await site.onTarget("FAILOVER alpha FORCE");
+  await write("early");
+  await site.onSource(`$id = RESTORE data FROM ${site.lab.beta.v4} ORIGINAL alpha; WAITONRESTORE $id`);
+  await write("later");
+  await site.onTarget("FAILBACK alpha");
+  await assert.rejects(site.onSource("MIRROR START 1; WAITONMIRROR 1"), /restore required/i);
+}
+
+rootTest(
+  "a write through a file system on a replica's device, after the restore, is not overwritten",
+  async () => {
+    await using site = await Site.start();
+    const { folder } = site;
+    await using from = await blockDevice(folder.join("from.img"), 16);
+    await using to = await blockDevice(folder.join("to.img"), 16);
+    await mustRun(["mkfs.ext4", "-q", from.path]);
+    await site.onSource(`REPSET CREATE data; REPSET RULE ADD "${from.path}"; REPSET SAVE
+    $id = CONNECT data TO ${site.lab.beta.v4} MAP "${from.path}" TO "${to.path}"; WAITONSYNC $id`);
+    await assertLateWriteIsSeen(site, async (text) => {
+      await using _ = await mount(to.path, folder.mkdir("place"));
+      await shell(folder.join("place"), `echo ${text} > file`);
+    });
+    await site.onSource(
+      `$id = RESTORE data FROM ${site.lab.beta.v4} ORIGINAL alpha; WAITONRESTORE $id; WAITONSYNC 1`,
+    );
+    assert.equal(await mustRun(["debugfs", "-R", "cat file", from.path]), "later\n");
+  },
+);
+
+rootTest("a write through mmap to a page that was dirty before the restore is not overwritten", async () => {
+  await using site = await Site.start();
+  // On a disk of its own, the replica is not written back by the source's syncs.
+  await using disk = await blockDevice(site.folder.join("replica.img"), 16);
+  await mustRun(["mkfs.ext4", "-q", disk.path]);
+  await using _ = await mount(disk.path, site.replica);
+  await site.connect();
+  using page = mapFile(`${site.replica}/page`, 5);
+  await assertLateWriteIsSeen(site, async (text) => {
+    page.set(new TextEncoder().encode(text));
+    // Lets the time of this write fall behind the restore's.
+    await sleep(50);
+  });
+  assert.match(readFileSync(`${site.replica}/page`, "utf8"), /^later/);
 });

@@ -142,3 +142,20 @@ rootTest(
     assert.equal(lab.owners(SERVICE.v4), "alpha");
   },
 );
+
+rootTest("FORCE waits out the source's lease, also when the target restarts meanwhile", async () => {
+  await using site = await Site.start();
+  const { lab } = site;
+  const [{ url }] = await Promise.all([site.startWitness(), site.connect()]);
+  await site.watch(`${move(SERVICE.v4)} MONITOR WITNESS ADD "${url}" LEASE 15`);
+  await leased(site);
+  using owners = watchOwners(lab);
+  await lab.cut(lab.alpha);
+  const forcing = site.tryOnTarget("FAILOVER alpha FORCE");
+  await site.until(({ state }) => state === "failing over");
+  await sleep(500);
+  await site.target.kill();
+  await Promise.all([site.target.restart(), forcing]);
+  await site.until(({ state }) => state === "failed over");
+  assert.deepEqual([lab.owners(SERVICE.v4), [...owners.twice]], ["beta", []]);
+});

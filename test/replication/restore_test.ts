@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync, readFileSync, readlinkSync, rmSync } from "node:fs";
-import { assertTreesEqual, Pair, Storm } from "../support/mod.ts";
+import { Disk } from "../accidents/disk.ts";
+import { assertTreesEqual, captureTest, Pair, rootTest, Storm, waitFor } from "../support/mod.ts";
 
 function restore(pair: Pair, options = ""): Promise<string> {
   return pair.dtcl(
@@ -86,4 +87,65 @@ Deno.test("a restore that ends well logs no halt", async () => {
   await pair.assertSynced();
   assert.match(pair.source.process.stderr, /done, 1 file of 6 bytes/);
   assert.doesNotMatch(pair.source.process.stderr, / error /);
+});
+
+rootTest(
+  "ORPHANS is refused with a replica that lacks files which failed, until they are copied",
+  async () => {
+    await using pair = await Pair.start();
+    await pair.sh(
+      "mkdir sub; echo only here > sub/unsent; mkdir -p ../replica/sub; chattr +i ../replica/sub",
+    );
+    pair.defer(() => pair.sh("chattr -i ../replica/sub"));
+    await pair.refused(`${pair.connection()} WAITONSYNC 1 TIMEOUT 60`);
+    await assert.rejects(restore(pair, "ORPHANS"), /may lack files that are here/);
+    await pair.sh("chattr -i ../replica/sub");
+    await pair.assertSynced();
+    await restore(pair, "ORPHANS");
+    assert.equal(readFileSync(`${pair.data}/sub/unsent`, "utf8"), "only here\n");
+  },
+);
+
+captureTest(
+  "a replica that lacks what new rules add is not consistent, and ORPHANS is refused",
+  async (capture) => {
+    await using pair = await Pair.start();
+    await pair.sh("echo sent > sent; echo only here > later");
+    await pair.capture(capture);
+    await pair.mirror("", `REPSET RULE ADD "${pair.data}/later" EXCLUDE;`);
+    const { address } = pair.target;
+    await pair.dtcl(
+      `TRANSMISSION PAUSE ${address}; REPSET USE set; REPSET RULE REMOVE "${pair.data}/later"; REPSET SAVE`,
+    );
+    await waitFor(async () => !(await pair.target.api("GET", "/v1/replicas")).body[0].consistent);
+    await assert.rejects(restore(pair, "ORPHANS"), /may lack files that are here/);
+    await pair.dtcl(`TRANSMISSION RESUME ${address}`);
+    await pair.assertSynced();
+    assert.equal((await pair.status()).consistent, true);
+  },
+);
+
+rootTest("what a failed restore left is not sent, until that restore has been repeated", async () => {
+  await using pair = await Pair.start();
+  const disk = await Disk.make(pair, "data", 32);
+  await pair.sh("echo first > first; head -c 8M /dev/urandom > large; cp large ../original");
+  await pair.mirror();
+  await pair.dtcl("REPLICATION STOP 1");
+  await pair.sh("rm large; head -c 2M /dev/zero > room");
+  const free = await disk.fill();
+  await pair.sh("rm room; sync -f .");
+  await assert.rejects(restore(pair), /No space left/i);
+  free();
+  await pair.dtcl(`REPSET CREATE whole; REPSET RULE ADD "${pair.data}"; REPSET SAVE`);
+  await pair.dtcl(`REPSET USE set; REPSET RULE ADD "${pair.data}/large" EXCLUDE; REPSET SAVE`);
+  await restore(pair, "NOUSETARGETDB");
+  assert.match(await pair.refused("MIRROR START 1"), /restore of its paths has not ended/);
+  await pair.dtcl("DISCONNECT 1");
+  await pair.source.restart();
+  const connect =
+    `$id = CONNECT whole TO ${pair.target.address} MAP "${pair.data}" TO "${pair.replica}"; WAITONSYNC $id`;
+  assert.match(await pair.refused(connect), /has not ended, and may have left files half written/);
+  await restore(pair, "NORESTOREDBTOO");
+  await pair.dtcl(connect);
+  await pair.sh("cmp ../original large; cmp ../original ../replica/large");
 });

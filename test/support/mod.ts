@@ -10,6 +10,7 @@
  * @module
  */
 export * from "./api_call.ts";
+export * from "./map_file.ts";
 export * from "./ports.ts";
 export * from "./random.ts";
 export * from "./root.ts";

@@ -13,12 +13,20 @@ export class Claims {
   async refusal(address: string): Promise<SmError | null> {
     const seen = await this.witness.read(address);
     if (!seen || seen.holder === this.holder) return null;
-    const cause = !seen.holder.startsWith("source ")
-      ? `another target has taken ${address}`
-      : seen.lease === null
+    if (!seen.holder.startsWith("source ")) {
+      return new SmError(
+        "conflict",
+        `the witness says that another target has taken ${address}. Fail back there, or if it is off, FAILOVER with FORCE`,
+      );
+    }
+    const cause = seen.lease === null
       ? `the source kept ${address} when its sm was stopped`
       : `the source still holds the lease on ${address}`;
     return new SmError("conflict", `the witness says that ${cause}. FAILOVER with FORCE overrules it`);
+  }
+
+  async isOurs(address: string): Promise<boolean> {
+    return (await this.witness.read(address))?.holder === this.holder;
   }
 
   /** Claims an address if nobody else has it. */
@@ -51,9 +59,14 @@ export class Claims {
         return await withdraw(this.witness, address, this.holder, () => !among(takenPlaces(record.current)));
       }
       const seen = await this.witness.read(address);
-      if (!seen?.holder.startsWith("target ") && among(heldPlaces(record.current))) {
-        await this.witness.swap(address, seen, { holder: this.holder, lease: null });
+      if (seen?.holder === this.holder || !among(heldPlaces(record.current))) return;
+      if (seen?.holder.startsWith("target ")) {
+        throw new SmError(
+          "conflict",
+          `another target has taken ${address} too. FAILBACK on one of the two at once`,
+        );
       }
+      await this.witness.swap(address, seen, { holder: this.holder, lease: null });
     }));
   }
 }

@@ -12,7 +12,8 @@ export type Edit = (monitor: Monitor) => Partial<Monitor>;
 /** How to probe an address: null for NOTEST. What is left out comes from the monitor's defaults. */
 export type Timing = Partial<ProbeTiming> | null;
 
-const newTerm = (): Pick<Monitor, "term"> => ({ term: crypto.randomUUID() });
+/** Makes what the source has promised so far count for nothing. */
+export const newTerm = (): Pick<Monitor, "term"> => ({ term: crypto.randomUUID() });
 
 /** Throws while the target stands in for the monitor's source. */
 export function refuseWhileFailedOver({ takeover, name }: Monitor): void {

@@ -69,6 +69,11 @@ export class KnownSources {
     call.expectedByMs = Math.min(call.expectedByMs, this.clock.steady() + NEXT_CALL_MS);
   }
 
+  /** When a source last checked in with this run of the server. */
+  heardAtMs(id: string): number {
+    return this.#calls.get(id)?.atMs ?? -Infinity;
+  }
+
   /** Whether a source is checking in as it should. */
   inContact(id: string): boolean {
     return this.clock.steady() < (this.#calls.get(id)?.expectedByMs ?? -Infinity);

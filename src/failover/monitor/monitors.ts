@@ -125,6 +125,7 @@ export class Monitors {
     const known = this.#known(monitor);
     return {
       report: known?.report ?? null,
+      reportedAtMs: known ? this.sources.heardAtMs(known.id) : -Infinity,
       inContact: known !== undefined && this.sources.inContact(known.id),
       port: monitor.source.port ?? known?.port ?? this.ports.defaultPort,
     };

@@ -10,6 +10,8 @@ import type { Monitor, ScriptType } from "./monitor.ts";
 export interface SourceView {
   /** The latest that it sent, however old. */
   report: Report | null;
+  /** When that came, by the steady clock; -Infinity if before this server started. */
+  reportedAtMs: number;
   /** It is checking in now, so it will hear of a failover at once. */
   inContact: boolean;
   /** Its API port. */

@@ -1,5 +1,6 @@
 import { messageOf, SmError } from "../../errors/sm_error.ts";
 import { FAILOVER_EVENTS } from "../events.ts";
+import { newTerm } from "./edits.ts";
 import type { Monitor, Step, Takeover, Work } from "./monitor.ts";
 import type { MonitorPorts, MonitorRecord } from "./ports.ts";
 import { STEPS } from "./steps.ts";
@@ -32,7 +33,9 @@ function afterStep(takeover: Takeover, work: Work): Partial<Monitor> {
   );
   if (steps.length > 0) return { takeover: { ...takeover, addresses, work: { ...work, steps } } };
   if (work.kind === "failover") return { takeover: { ...takeover, work: null } };
-  if (work.kind === "failback") return { takeover: null, running: work.remonitor, awaitingSource: true };
+  if (work.kind === "failback") {
+    return { takeover: null, running: work.remonitor, awaitingSource: true, ...newTerm() };
+  }
   const kept = addresses.filter(({ address }) => !work.addresses.includes(address));
   return { takeover: work.whole ? null : { ...takeover, addresses: kept, work: null } };
 }

@@ -38,6 +38,8 @@ async function winClaims(context: StepContext, claims: Claims, leaseMs: number):
   const endMs = clock.steady() + leaseMs + HANDOVER_MS;
   let lingerMs = 0;
   for (const { address } of placesOf(context)) {
+    // This may be the same step again, after a restart in the middle of the wait.
+    if (work.force && await claims.isOurs(address)) lingerMs = leaseMs;
     while (!await claims.take(address)) {
       if (work.force) {
         await claims.seize(address);
@@ -55,10 +57,12 @@ async function winClaims(context: StepContext, claims: Claims, leaseMs: number):
 async function claim(context: StepContext): Promise<void> {
   const { ports, monitor, work, signal } = context;
   let waitMs = work.sourceAlive && ports.source(monitor).inContact ? HANDOVER_MS : 0;
+  let askedAtMs = ports.clock.steady();
   if (monitor.witness) {
     const claims = new Claims(ports.witness(monitor.witness), ports.holder);
     try {
-      waitMs = Math.max(waitMs, await winClaims(context, claims, monitor.witness.leaseSeconds * 1000));
+      const lingerMs = await winClaims(context, claims, monitor.witness.leaseSeconds * 1000);
+      if (lingerMs > 0) [waitMs, askedAtMs] = [Math.max(waitMs, lingerMs), ports.clock.steady()];
     } catch (error) {
       if (!work.force || signal.aborted) throw error;
       ports.events.emit(
@@ -68,8 +72,12 @@ async function claim(context: StepContext): Promise<void> {
     }
   }
   await waitUntil(ports.clock, waitMs, signal, () => {
-    const { report } = ports.source(monitor);
-    return report !== null && placesOf(context).every(({ address }) => !report.holding.includes(address));
+    // A source that held nothing at an earlier check-in may have won its lease back since.
+    const { report, reportedAtMs } = ports.source(monitor);
+    return report !== null &&
+      placesOf(context).every(({ address }) =>
+        reportedAtMs >= askedAtMs && !report.holding.includes(address)
+      );
   });
 }
 

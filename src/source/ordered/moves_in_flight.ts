@@ -28,7 +28,9 @@ export class MovesInFlight {
     let isLater = false;
     for (const [other, moves] of this.#batches) {
       for (const { move, index } of moves) {
-        if (isLater || (other === batch && index > at)) names = names.flatMap((name) => after(move, name));
+        if (isLater || (other === batch && index > at)) {
+          names = [...new Set(names.flatMap((name) => after(move, name)))];
+        }
       }
       isLater ||= other === batch;
     }

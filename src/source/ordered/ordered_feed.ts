@@ -63,12 +63,16 @@ export class OrderedFeed implements Feed {
     reader.onGap(onGap);
   }
 
-  async resume({ position }: Welcome): Promise<string | null> {
+  async resume({ position, complete }: Welcome): Promise<string | null> {
     const { reader, workspace: { connection, survey } } = this;
     const cause = connection.record.captureRuns !== runsOf(survey)
       ? "ordered capture has not been continuous"
       : reader.gap?.message ??
-        (!position ? "the replica was not consistent when its link ended" : null);
+        (!position
+          ? "the replica was not consistent when its link ended"
+          : !complete
+          ? "the replica is not complete"
+          : null);
     const fits = position?.epoch === reader.held.epoch && position.offset >= reader.held.offset &&
       position.offset <= this.#queue.head();
     this.#consistent = position !== null;

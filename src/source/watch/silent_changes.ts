@@ -1,4 +1,3 @@
-import { existsSync, readFileSync, statSync } from "node:fs";
 import { Limiter } from "../../async/limiter.ts";
 import { statPaths } from "../../mirror/walk.ts";
 import { type BytePath, fromBytePath, rebase, showPath, toBytePath } from "../../native/byte_path.ts";
@@ -6,6 +5,7 @@ import { describeErrno, Errno } from "../../native/errno.ts";
 import { findWriters } from "../../native/holders.ts";
 import { CLOCK_TICK_MS } from "../../ops/entry.ts";
 import { realPathOf } from "../../roots/real_path.ts";
+import { writeCounts } from "../../roots/write_counts.ts";
 import { Level } from "../backlog.ts";
 import type { Feed } from "../feed.ts";
 import type { Flow } from "../flow.ts";
@@ -37,17 +37,6 @@ class Chore {
     this.costMs = this.#endedAt - startedAt;
     return result;
   }
-}
-
-/** How much has been written to a block device, in terms that only serve to see a change. */
-function writeCounts(device: BytePath): string {
-  const { rdev } = statSync(fromBytePath(device));
-  const [major, minor] = [(rdev >> 8) & 0xfff, (rdev & 0xff) | ((rdev >> 12) & 0xfff00)];
-  const file = `/sys/dev/block/${major}:${minor}/stat`;
-  // With no counts to go by, the device always seems changed.
-  if (!existsSync(file)) return `${performance.now()}`;
-  const counts = readFileSync(file, "utf8").trim().split(/\s+/);
-  return `${counts[6]} ${counts[13]}`;
 }
 
 /**
@@ -186,7 +175,8 @@ export class SilentChanges {
     return this.workspace.survey.tree.filter(({ kind }) => kind === "device").filter(
       ({ prefix, folder, leaf }) => {
         const before = this.#devices.get(prefix);
-        return this.#devices.set(prefix, writeCounts(`${folder}/${leaf}`)).get(prefix) !== before;
+        return this.#devices.set(prefix, writeCounts(fromBytePath(`${folder}/${leaf}`))).get(prefix) !==
+          before;
       },
     ).map(({ prefix }) => prefix);
   }
