@@ -23,9 +23,10 @@ run_checks() {
 
 # Each file gets a process of its own, so that tests share no environment, folder, umask or descriptor.
 run_test_file() {
-  local file=$1 program=build/tests/${1##*/} command log status=0 counts
+  local file=$1 program=build/tests/${1##*/} command log status=0 counts seed
+  seed=$(($(cksum <<<"${SM_TEST_SEED:-}" | cut -d " " -f 1) % 1000000 + 1))
   case $file in
-    *_fuzz.c) command=("${program%.c}" -max_total_time=5 -timeout=20 -artifact_prefix=build/tests/) ;;
+    *_fuzz.c) command=("${program%.c}" -seed="$seed" -max_total_time=5 -timeout=20 -artifact_prefix=build/tests/) ;;
     *.c) command=("${program%.c}") ;;
     *) command=(deno test --allow-all --no-check "$file") ;;
   esac

@@ -28,8 +28,17 @@ static int remove_one(const char *path, const struct stat *status, int type, str
   return remove(path);
 }
 
+/* A test may leave folders that their owner cannot list or change. */
+static int unlock_one(const char *path, const struct stat *status, int type, struct FTW *where) {
+  (void)where;
+  if (type != FTW_D && type != FTW_DNR) return 0;
+  if ((status->st_mode & S_IRWXU) != S_IRWXU && chmod(path, S_IRWXU) < 0) return -1;
+  return type == FTW_DNR ? nftw(path, unlock_one, 16, FTW_PHYS) : 0;
+}
+
 static void rig_close(void) {
   sm_ledger_close(sent);
+  CHECK(!nftw(scratch, unlock_one, 16, FTW_PHYS));
   CHECK(!nftw(scratch, remove_one, 16, FTW_DEPTH | FTW_PHYS));
 }
 
