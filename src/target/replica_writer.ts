@@ -24,6 +24,7 @@ export interface WriterOwner {
 }
 
 const RETRY_MS = 500;
+const SYNC_AHEAD_BYTES = 32 * 1024 * 1024;
 
 /**
  * Puts what a source sends into a replica, in the order of the calls, and knows whether that is consistent.
@@ -37,6 +38,8 @@ export class ReplicaWriter {
   /** Consistent under watch capture. That is saved only at a clean stop, to keep syncs off the path of each write. */
   #rested = false;
   #streamed = 0;
+  readonly #syncs = new Limiter();
+  #ahead = { bytes: 0, isSyncing: false };
   /** What a journal that has been closed is to leave in the checkpoint, for as long as that cannot be saved. */
   #unsaved: Partial<Checkpoint> | undefined;
 
@@ -147,6 +150,8 @@ export class ReplicaWriter {
     return this.#order.run(async () => {
       signal.throwIfAborted();
       await this.#sync();
+      // An earlier sync that failed meanwhile has ended the link.
+      signal.throwIfAborted();
       await this.checkpoint.save({ complete: true, lostWrites: false });
       this.owner.onChange();
     });
@@ -159,6 +164,7 @@ export class ReplicaWriter {
       if (position) {
         await this.#unsettleNow(signal);
         await this.#sync();
+        signal.throwIfAborted();
         Journal.erase(this.owner.journalFolder);
         await this.checkpoint.save({
           consistent: true,
@@ -191,8 +197,9 @@ export class ReplicaWriter {
   }
 
   /** Stops, leaving what a later run needs. Links must have ended. */
-  close(): Promise<void> {
-    return this.#order.run(async () => {
+  async close(): Promise<void> {
+    await this.#syncs.run(() => {});
+    await this.#order.run(async () => {
       await this.#applier?.close();
       if (this.#rested && !this.checkpoint.value.consistent) {
         await this.disk.sync();
@@ -230,6 +237,7 @@ export class ReplicaWriter {
     if (!hasTask) {
       if (operations.length > 0) await this.#unsettleNow(signal);
       const failures = await this.disk.apply(operations, 0, signal);
+      this.#syncAhead(operations.length);
       releaseBuffer(operations);
       return failures;
     }
@@ -270,12 +278,24 @@ export class ReplicaWriter {
     }
   }
 
+  /** Keeps the disk at work during a mirror, so that little is left for the sync at its end. */
+  #syncAhead(bytes: number): void {
+    if (this.complete || (this.#ahead.bytes += bytes) < SYNC_AHEAD_BYTES || this.#ahead.isSyncing) return;
+    this.#ahead = { bytes: 0, isSyncing: true };
+    // A lost write ends the link and is stored. Any other failure comes again at the end.
+    this.#sync().catch(() => {}).finally(() => this.#ahead.isSyncing = false);
+  }
+
   /** The kernel reports a failed write-back once, so the next sync would succeed over the loss. */
-  async #sync(): Promise<void> {
-    await this.disk.sync().catch((error) => {
-      if (error instanceof SmError && error.kind === "io") this.#diverge(error.message, { lostWrites: true });
-      throw error;
-    });
+  #sync(): Promise<void> {
+    return this.#syncs.run(() =>
+      this.disk.sync().catch((error) => {
+        if (error instanceof SmError && error.kind === "io") {
+          this.#diverge(error.message, { lostWrites: true });
+        }
+        throw error;
+      })
+    );
   }
 
   async #dropJournal(flags: Partial<Checkpoint>): Promise<void> {
