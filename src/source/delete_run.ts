@@ -36,6 +36,11 @@ export class DeleteRun {
     if (from === undefined || !this.#isScratch(from)) this.#scratch.delete(this.#topOf(to));
   }
 
+  /** Something has been moved, and it is not known where to. That may be into a new folder. */
+  movedAway(from: BytePath): void {
+    if (!this.#isScratch(from)) this.#scratch.clear();
+  }
+
   deleted(path: BytePath): void {
     const root = this.#rootOf(path);
     if (root === undefined || this.#isScratch(path)) return;

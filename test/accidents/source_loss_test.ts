@@ -129,7 +129,9 @@ for (const capture of ["watch", "ordered"] as const) {
 
       await pair.sh("rm -r d1");
       await pair.assertSynced();
-      await pair.sh("mkdir old; mv d? old");
+      // The move comes before the server can have begun to watch the new folder.
+      pair.source.process.signal("SIGSTOP");
+      await pair.sh("mkdir old; mv d? old").finally(() => pair.source.process.signal("SIGCONT"));
       await assertCatchesUp(pair);
       await pair.sh("rm -r *");
       await assertHalts(pair, /is empty.*FORCE/);

@@ -171,6 +171,7 @@ export class Watcher implements Files {
     if (left) {
       if (performance.now() - this.#deletedAt > QUIET_MS) workspace.deletes.reset();
       workspace.deletes.deleted(path);
+      if (mask & In.movedFrom) workspace.deletes.movedAway(path);
       this.#deletedAt = performance.now();
       this.#counts.deleted++;
     } else if (came) {
