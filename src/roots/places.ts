@@ -21,7 +21,7 @@ function inodesUpFrom(path: string, existing: string): string[] {
 /** Describes where some paths are. */
 export function placesOf(paths: string[]): Places {
   return {
-    boot: readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim(),
+    boot: bootId(),
     roots: paths.map(realPathOf).map(({ path, existing }) => inodesUpFrom(path, existing)),
   };
 }
@@ -37,4 +37,9 @@ export function refuseSelfCopy(roots: MappedRoot[], sources: Places, targets: Pl
       `The target path ${target} overlaps the source path ${source}. Use a folder outside it`,
     );
   }
+}
+
+/** Differs between machines, and between boots of one. */
+export function bootId(): string {
+  return readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim();
 }

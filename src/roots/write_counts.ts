@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
+import { bootId } from "./places.ts";
 
 /** How much has been written to a block device since the machine booted, in terms that only serve to see a change. */
 export function writeCounts(device: string): string {
@@ -8,5 +9,5 @@ export function writeCounts(device: string): string {
   // With no counts to go by, the device always seems changed.
   if (!existsSync(file)) return crypto.randomUUID();
   const counts = readFileSync(file, "utf8").trim().split(/\s+/);
-  return `${readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim()} ${counts[6]} ${counts[13]}`;
+  return `${bootId()} ${counts[6]} ${counts[13]}`;
 }

@@ -17,3 +17,8 @@ export type PathMap =
   | { kind: "exact" }
   | { kind: "base"; path: string }
   | { kind: "paths"; pairs: { source: string; target: string }[] };
+
+/** Whether two lists hold the same rules in the same order. */
+export function sameRules(a: Rule[], b: Rule[]): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}

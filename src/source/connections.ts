@@ -8,7 +8,7 @@ import { LocalFiles } from "../native/local_files.ts";
 import type { RestoreStatus } from "../restore/restore_status.ts";
 import { placesOf, refuseSelfCopy } from "../roots/places.ts";
 import { type MappedRoot, mapRoots, topPaths } from "../rules/roots.ts";
-import type { Repset, Rule } from "../rules/rule.ts";
+import { type Repset, type Rule, sameRules } from "../rules/rule.ts";
 import type { Grant, GrantRequest } from "../target/target_module.ts";
 import { Connection } from "./connection.ts";
 import type { ConnectionRecord, SourceParts, SourceRoot } from "./connection_record.ts";
@@ -139,7 +139,7 @@ export class Connections implements SourceModule {
     return this.#changes.run(async () => {
       const changes = this.list().filter(({ stored: { record } }) =>
         record.repset.name === repset.name &&
-        JSON.stringify(record.repset.rules) !== JSON.stringify(repset.rules)
+        !sameRules(record.repset.rules, repset.rules)
       ).map((connection) => {
         const { map, roots: before, target, grant } = connection.stored.record;
         const roots = mapRoots(repset.rules, map).map((root) =>

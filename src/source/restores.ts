@@ -6,6 +6,7 @@ import { RESTORE_EVENTS } from "../restore/events.ts";
 import type { RestoreStatus } from "../restore/restore_status.ts";
 import { runRestore } from "../restore/run_restore.ts";
 import { placesOf, refuseSelfCopy } from "../roots/places.ts";
+import { sameRules } from "../rules/rule.ts";
 import type { Table } from "../store/store.ts";
 import type { ReadingGrant } from "../target/target_module.ts";
 import { counted } from "../text/layout.ts";
@@ -215,7 +216,7 @@ export class Restores {
 }
 
 function hasSameRules({ rules, grant }: RestoreRequest): boolean {
-  return JSON.stringify(rules) === JSON.stringify(grant.repset.rules);
+  return sameRules(rules, grant.repset.rules);
 }
 
 function failure(cause: string): string {

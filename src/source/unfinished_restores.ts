@@ -1,5 +1,5 @@
 import { isWithin, overlaps } from "../native/byte_path.ts";
-import type { Rule } from "../rules/rule.ts";
+import { type Rule, sameRules } from "../rules/rule.ts";
 import type { Store, Table } from "../store/store.ts";
 
 /** A restore that has begun to write and has not ended well. */
@@ -27,7 +27,7 @@ export class UnfinishedRestores {
   /** A restore begins. It takes the place of earlier ones whose files it will all write. */
   async begin(restore: UnfinishedRestore): Promise<void> {
     const covered = (await this.over(restore.paths)).filter(({ paths, rules }) =>
-      JSON.stringify(rules) === JSON.stringify(restore.rules) &&
+      sameRules(rules, restore.rules) &&
       paths.every((path) => restore.paths.some((other) => isWithin(path, other)))
     );
     await this.#table.put(String(restore.id), restore);

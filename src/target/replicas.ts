@@ -7,6 +7,7 @@ import { SmError } from "../errors/sm_error.ts";
 import type { Hello } from "../link/messages.ts";
 import { overlaps } from "../native/byte_path.ts";
 import { realPathOf } from "../roots/real_path.ts";
+import { sameRules } from "../rules/rule.ts";
 import { type DataAddress, DataListener } from "./data_listener.ts";
 import { TARGET_EVENTS } from "./events.ts";
 import { Readings } from "./readings.ts";
@@ -257,7 +258,7 @@ export class Replicas implements TargetModule {
     if (holder) throw this.#claimedError(roots, holder);
     replica.attachment?.close(new SmError("conflict", "its source has made a new link"));
     const { source, roots: before } = replica.record;
-    if (JSON.stringify(repset.rules) !== JSON.stringify(replica.record.repset.rules)) {
+    if (!sameRules(repset.rules, replica.record.repset.rules)) {
       await replica.writer.rulesChanged();
     }
     await replica.placeRoots({

@@ -20,7 +20,7 @@ export interface WatchListener {
 
 /** How long the first half of a rename waits for the second, before it counts as a move out of the set. */
 const PAIRING_MS = 10;
-/** But no longer than this while files are being made as fast as they are deleted. */
+/** Deletes are held no longer than this while files are being made as fast as they are deleted. */
 const CHURN_MS = 2000;
 
 /** Turns inotify events into backlog. As `Files`, it watches each folder that is scanned through it. */
