@@ -66,7 +66,9 @@ export class Connections implements SourceModule {
       }
       const roots = this.#survey(repset.rules, mapRoots(repset.rules, map)).roots;
       this.#refuseOverlap(machine, roots);
-      if (target !== "tdu") await this.restores.checkFitToSend(roots.map((root) => root.source), force);
+      const paths = roots.map((root) => root.source);
+      if (target === "tdu") this.restores.refuseWhileRestoring(paths);
+      else await this.restores.checkFitToSend(paths, force);
       const grant = target === "tdu"
         ? null
         : await this.#ask(target.authorize, { repset, map, clearRestoreRequired }, roots);
